@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from ._case.loads import Loads
     from ._case.schema import Case
     from ._controls.base import Control
-    from ._files.directory import load_result
-    from ._result import Result
+    from ._outputs.directory import load_result
+    from ._outputs.result import Result
     from ._runs.check import check
     from ._runs.design import design, reduced_functional
     from ._runs.solve import solve
@@ -43,11 +43,11 @@ _HOMES = {
     "Case": "._case.schema",
     "Control": "._controls.base",
     "Loads": "._case.loads",
-    "Result": "._result",
+    "Result": "._outputs.result",
     "check": "._runs.check",
     "design": "._runs.design",
     "load_case": "._case.loading",
-    "load_result": "._files.directory",
+    "load_result": "._outputs.directory",
     "reduced_functional": "._runs.design",
     "solve": "._runs.solve",
 }

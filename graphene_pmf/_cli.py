@@ -22,7 +22,7 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from ._case.schema import Case
-    from ._result import Result
+    from ._outputs.result import Result
 
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
@@ -102,7 +102,7 @@ def _design(args: Namespace) -> None:
             result = run_design(case, (), args.out, args.resume, stop, show=True)
         _finish(result, args)
         if result.summary["converged"]:
-            from ._files.checkpoint import remove_checkpoints
+            from ._inverse.checkpoint import remove_checkpoints
 
             on_root(lambda: remove_checkpoints(args.out))
 
@@ -118,7 +118,7 @@ def _solve(args: Namespace) -> None:
 
 def _check(args: Namespace) -> None:
     from ._case.loading import load_case
-    from ._files.console import report_lines
+    from ._outputs.console import report_lines
     from ._runs.check import check
 
     def show() -> None:
@@ -135,7 +135,7 @@ def _check(args: Namespace) -> None:
 
 def _case(args: Namespace) -> "Case":
     from ._case.loading import load_case
-    from ._files.directory import require_output
+    from ._outputs.directory import require_output
 
     with together(world()):
         case = load_case(args.case)
@@ -144,7 +144,7 @@ def _case(args: Namespace) -> "Case":
 
 
 def _finish(result: "Result", args: Namespace) -> None:
-    from ._files.console import result_lines
+    from ._outputs.console import result_lines
 
     result.save(args.out, plots=not args.no_plots)
     if world().rank == 0:

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from graphene_pmf import Case, Result
-from graphene_pmf._case.frame import Frame
-from graphene_pmf._case.surfaces import FourierSurface
+from graphene_pmf._geometry.frame import Frame
+from graphene_pmf._surfaces.fourier import FourierSurface
 
 # No mirror or rotation maps this substrate onto itself, so a flipped export shows.
 MODES = [[1, 0, 0.06, 0.02], [0, 1, 0.05, -0.03], [1, 1, -0.04, 0.01], [2, -1, 0.005, 0.0]]

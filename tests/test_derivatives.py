@@ -9,11 +9,11 @@ from cases import KAGOME, ROWS, cell, disc, error, scaled, to_design
 from mpi4py import MPI
 
 import graphene_pmf as pmf
-from graphene_pmf._case.resolution import Resolution
-from graphene_pmf._case.setup import prepare
 from graphene_pmf._inverse import problem as problem_module
 from graphene_pmf._inverse.problem import Problem, Stage
 from graphene_pmf._inverse.surrogate import Surrogate
+from graphene_pmf._setup.prepared import prepare
+from graphene_pmf._setup.resolution import Resolution
 
 WAVY = {"expression": "sin(x/7) + cos(y/5)", "amplitude": "3 T"}
 POTENTIAL = {
@@ -119,7 +119,10 @@ def test_the_screen_predicts_the_plate(weight):
         design={"controls": ["substrate", "zigzag_angle"]},
     )
     problem, x = posed(case, 40, sharp=True)
-    screen, step = Surrogate(problem.controls, problem.controls.setup.scales()), direction(len(x))
+    screen, step = (
+        Surrogate(problem.controls, problem.controls.setup.scales()),
+        direction(len(x)),
+    )
     assert screen.value(x) == pytest.approx(problem.value(x), rel=0.03)
     gradient = screen.quadratic(x).gradient
     assert error(gradient, problem.quadratic(x).gradient) < 0.1

@@ -11,10 +11,10 @@ from PIL import Image
 from synthetic import MODES, corrugated, triaxial
 
 from graphene_pmf import InputError
-from graphene_pmf._case.frame import Frame
 from graphene_pmf._exports import etch
 from graphene_pmf._exports.export import export
 from graphene_pmf._exports.request import Request
+from graphene_pmf._geometry.frame import Frame
 
 CELLS = {"rhombus": (10.0, (10, 10 * 3**0.5)), "rectangle": ((3000, 2000), (3000, 2000))}
 

@@ -6,9 +6,9 @@ from PIL import Image
 from synthetic import corrugated, triaxial
 
 from graphene_pmf import Result
-from graphene_pmf._files.figure_overview import overview_figure
-from graphene_pmf._files.figure_sheet import sheet_figure
-from graphene_pmf._files.figures import write_figures
+from graphene_pmf._outputs.figure_overview import overview_figure
+from graphene_pmf._outputs.figure_sheet import sheet_figure
+from graphene_pmf._outputs.figures import write_figures
 
 
 def panels(figure):

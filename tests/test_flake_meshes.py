@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from graphene_pmf import InputError
-from graphene_pmf._case import flake as flake_module
-from graphene_pmf._case.flake import build_flake
 from graphene_pmf._case.schema import Domain
+from graphene_pmf._geometry import flake as flake_module
+from graphene_pmf._geometry.flake import build_flake
 
 RIBBON = Path(__file__).parents[1] / "meshes" / "ribbon.msh"
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]

@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 import graphene_pmf as pmf
 from graphene_pmf import forms
-from graphene_pmf._case.flake import build_flake
+from graphene_pmf._geometry.flake import build_flake
 from graphene_pmf._mechanics import arrays, meshes
 from graphene_pmf._mechanics.patches import patch_recovery
 from graphene_pmf._mechanics.spaces import Spaces

@@ -133,9 +133,9 @@ def test_both_solvers_tell_a_stable_gap_from_an_unstable_one(linear):
 
     from mpi4py import MPI
 
-    from graphene_pmf._case.resolution import Resolution
-    from graphene_pmf._case.setup import prepare
     from graphene_pmf._mechanics.model import Model
+    from graphene_pmf._setup.prepared import prepare
+    from graphene_pmf._setup.resolution import Resolution
 
     setup = prepare(cell(substrate={}))
     model = Model(setup, setup.scales(), Resolution(8), MPI.COMM_SELF, Counter())

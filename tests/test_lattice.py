@@ -9,11 +9,11 @@ from scipy.spatial import KDTree
 from synthetic import MODES, PREFACTOR, corrugated, field_of_height, result_on, triaxial
 
 from graphene_pmf import InputError
-from graphene_pmf._case.frame import Frame
-from graphene_pmf._case.surfaces import FourierSurface
 from graphene_pmf._electrons.displacement import smooth_displacement
 from graphene_pmf._exports.export import export
 from graphene_pmf._exports.request import Request
+from graphene_pmf._geometry.frame import Frame
+from graphene_pmf._surfaces.fourier import FourierSurface
 
 
 def read_back(result, directory, tiles=(1, 1)):

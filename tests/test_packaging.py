@@ -8,7 +8,7 @@ import tomllib
 import zipfile
 from pathlib import Path
 
-from graphene_pmf._case.meshing import SYSTEM_PACKAGES
+from graphene_pmf._geometry.meshing import SYSTEM_PACKAGES
 
 ROOT = Path(__file__).parents[1]
 

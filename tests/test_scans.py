@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from graphene_pmf import InputError
-from graphene_pmf._case.frame import Frame
-from graphene_pmf._case.grid_surface import GridSurface
-from graphene_pmf._case.scan import build_scan, scan_size
 from graphene_pmf._case.schema import Substrate
-from graphene_pmf._case.surfaces import FourierSurface
+from graphene_pmf._geometry.frame import Frame
 from graphene_pmf._readers.heights import HeightMap
+from graphene_pmf._surfaces.fourier import FourierSurface
+from graphene_pmf._surfaces.grid_surface import GridSurface
+from graphene_pmf._surfaces.scan import build_scan, scan_size
 
 BOX = Frame.box((0, 0), (30, 20), periodic=True)
 CELL = Frame.rhombus(10)

@@ -10,9 +10,9 @@ from PIL import Image
 from scipy.special import erf
 
 from graphene_pmf import InputError
-from graphene_pmf._case.frame import Frame
 from graphene_pmf._case.schema import Target
-from graphene_pmf._case.targets import build_target
+from graphene_pmf._geometry.frame import Frame
+from graphene_pmf._targets.build import build_target
 
 CELL = Frame.rhombus(10)
 BOX = Frame.box((0, 0), (30, 20), periodic=True)

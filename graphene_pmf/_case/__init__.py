@@ -1,1 +1,1 @@
-"""What the user asks for: schema, units, geometry, surfaces and targets."""
+"""What the user asks for: the schema of a case, its loads and the scalings."""

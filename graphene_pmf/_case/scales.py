@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from .._units import FLUX_SCALE
 from .schema import Sheet, Substrate
-from .units import FLUX_SCALE
 
 _NM = 1e-9
 

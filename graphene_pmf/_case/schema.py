@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     Field,
     StrictInt,
     ValidationError,
@@ -17,7 +16,8 @@ from pydantic import (
 )
 
 from .._errors import InputError
-from .units import named_quantity, parse_quantity, unit_factor
+from .._units import named_quantity
+from .map_keys import MapKeys
 from .values import (
     Angle,
     AnyCase,
@@ -25,6 +25,7 @@ from .values import (
     Flag,
     Force,
     Length,
+    LengthUnit,
     Number,
     Offset,
     Pressure,
@@ -53,23 +54,6 @@ OBSERVABLE_KINDS = {
     "strain_yy": "ratio",
     "strain_xy": "ratio",
 }
-
-
-def length_unit(text: str) -> float:
-    """The nm in a `unit` key, which is a unit ("um") or a length ("5 nm")."""
-    if text.strip()[:1] not in "0123456789.+-":
-        return unit_factor(text, "length")
-    if (value := parse_quantity(text, "length")) <= 0:
-        raise InputError(f"{text!r} must be positive")
-    return value
-
-
-def _valid_length_unit(text: str) -> str:
-    length_unit(text)
-    return text
-
-
-LengthUnit = Annotated[str, AfterValidator(_valid_length_unit)]
 
 
 class Sheet(Table):
@@ -138,7 +122,7 @@ class Domain(Table):
         return self.edge == "periodic"
 
 
-class Substrate(Table):
+class Substrate(MapKeys):
     """The surface under the sheet: flat, a Fourier series, a B-spline or a height map."""
 
     order: Annotated[Whole, Field(ge=1, le=MAX_ORDER)] | None = None
@@ -147,15 +131,6 @@ class Substrate(Table):
     spline_nm: Annotated[list[list[Number]], Field(min_length=4, max_length=64)] | None = None
     adhesion_energy: Annotated[float, Quantity("surface energy", 1e-6, 1e3)] = 0.45
     adhesion_distance: Annotated[float, Quantity("length", 0.01, 100)] = 0.2243
-    # For a height map:
-    periodic: Flag = False
-    size: Size | None = None
-    unit: LengthUnit | None = None
-    channel: str | None = None
-    level: Annotated[Literal["auto", "none", "plane"], AnyCase] = "auto"
-    smoothing: Smoothing | None = None
-    crop: tuple[Offset, Offset, Offset, Offset] | None = None  # x0, y0, x1, y1
-    margin: Length | None = None
 
     @model_validator(mode="after")
     def _one_surface(self) -> Self:
@@ -254,7 +229,7 @@ class Series(Table):
     coefficients: Annotated[list[list[Number]], Field(max_length=1000)] = []
 
 
-class OperatingPoint(Table):
+class OperatingPointTable(Table):
     """A pressure, and the amplitude that the target should have at it."""
 
     pressure: Pressure
@@ -295,7 +270,7 @@ class Design(Table):
     max_height: Length | None = None
     min_feature: Length | None = None
     bounds: Bounds = Field(default_factory=Bounds)
-    operating_points: Annotated[list[OperatingPoint], Field(max_length=64)] = []
+    operating_points: Annotated[list[OperatingPointTable], Field(max_length=64)] = []
 
 
 class Solver(Table):

@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from .units import format_quantity, parse_quantity, working_unit
+from .._units import format_quantity, length_unit, parse_quantity, working_unit
 
 
 class Table(BaseModel):
@@ -82,10 +82,16 @@ def _both_sides(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else (value, value)
 
 
+def _valid_length_unit(text: str) -> str:
+    length_unit(text)
+    return text
+
+
 AnyCase = BeforeValidator(_word)
 Number = Annotated[float, Strict()]
 Whole = Annotated[int, Strict(), BeforeValidator(_whole)]
 Flag = Annotated[bool, Strict()]
+LengthUnit = Annotated[str, AfterValidator(_valid_length_unit)]
 File = Annotated[Path, AfterValidator(_beside_case), PlainSerializer(str)]
 
 Length = Annotated[float, Quantity("length", 1e-3, 1e6)]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._case.loads import Loads
-from .._case.surfaces import Waves, half_plane
 from .._errors import InputError
+from .._surfaces.fourier import Waves, half_plane
 from .._types import Array
 from .base import Control
 from .builtin import Context, SeriesControl, require_substrate, series_order

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._case.scales import Scales
 from .._case.schema import Series
-from .._case.setup import Setup
-from .._case.surfaces import as_rows
 from .._errors import InputError
+from .._setup.prepared import PreparedCase
+from .._surfaces.fourier import as_rows
 from .._types import Array
 from .base import Control
 
@@ -18,7 +18,7 @@ from .base import Control
 class Context:
     """What a built-in control is made from."""
 
-    setup: Setup
+    setup: PreparedCase
     scales: Scales
     designed: bool  # whether the design varies it
     order: int | None = None  # a cap on the order, at an early stage
@@ -32,7 +32,7 @@ class BuiltIn(Control):
     def __init__(self, context: Context) -> None: ...
 
     @classmethod
-    def wanted(cls, setup: Setup, designed: bool) -> bool:
+    def wanted(cls, setup: PreparedCase, designed: bool) -> bool:
         """Whether the control acts in this case."""
         return designed or bool(getattr(setup.case, cls.key))
 
@@ -73,7 +73,7 @@ def series_order(table: Series | None, default: int, labels: int) -> int:
     return int(min(12, max([default, *given])))
 
 
-def require_substrate(setup: Setup, key: str) -> None:
+def require_substrate(setup: PreparedCase, key: str) -> None:
     if setup.case.substrate is None:
         raise InputError(
             f"{key}: this needs a [substrate] table; without one the sheet is suspended"

@@ -5,18 +5,17 @@ from typing import Any
 import numpy as np
 
 from .._case.loads import Loads
+from .._case.map_keys import MapKeys
 from .._case.schema import Case
-from .._case.setup import Setup, prepare
-from .._case.surfaces import FourierSurface, Waves, as_rows, derivative_factors, half_plane
 from .._errors import InputError
+from .._setup.prepared import PreparedCase, prepare
+from .._surfaces.fourier import FourierSurface, Waves, as_rows, derivative_factors, half_plane
 from .._types import Array
 from .base import Control, LinearMap
 from .builtin import BuiltIn, Context, require_substrate
 
 # Height-map keys, which a case loses when a design replaces the map.
-MAP_KEYS = dict.fromkeys(
-    ("file", "periodic", "size", "unit", "channel", "level", "smoothing", "crop", "margin")
-)
+MAP_KEYS = dict.fromkeys(("file", *MapKeys.model_fields))
 
 
 class FourierSubstrate(BuiltIn):
@@ -29,7 +28,7 @@ class FourierSubstrate(BuiltIn):
     key = "substrate"
 
     @classmethod
-    def wanted(cls, setup: Setup, designed: bool) -> bool:
+    def wanted(cls, setup: PreparedCase, designed: bool) -> bool:
         return setup.flake is None if designed else setup.coefficients is not None
 
     def __init__(self, context: Context) -> None:
@@ -90,7 +89,7 @@ class FourierSubstrate(BuiltIn):
     def _summary(self, values: Array) -> dict[str, Any]:
         return {"substrate": {"kind": "fourier", "order": int(self._waves), "terms": len(values)}}
 
-    def _initial(self, setup: Setup) -> Array:
+    def _initial(self, setup: PreparedCase) -> Array:
         """The part of the case's own substrate that these modes span."""
         if setup.scan is not None:
             count = 8 * int(self.order) + 32
@@ -103,7 +102,7 @@ class FourierSubstrate(BuiltIn):
         return np.zeros((len(self.modes), 2))
 
 
-def design_order(setup: Setup) -> int:
+def design_order(setup: PreparedCase) -> int:
     """The paper's K: `substrate.order`, or else that of the coefficients to start from."""
     substrate = setup.case.substrate
     if substrate and substrate.order:
@@ -113,7 +112,7 @@ def design_order(setup: Setup) -> int:
     raise InputError("substrate.order: a design of the substrate needs one, such as order = 2")
 
 
-def design_modes(setup: Setup, order: int) -> Array:
+def design_modes(setup: PreparedCase, order: int) -> Array:
     """The modes up to `order` whose half wavelength is no less than `design.min_feature`."""
     modes, feature = half_plane(order), setup.case.design.min_feature
     if feature is None:

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._case.loads import Loads
-from .._case.surfaces import flat, gaussian
-from .._case.units import format_quantity
 from .._errors import InputError
+from .._surfaces.fourier import flat
+from .._surfaces.shapes import gaussian
 from .._types import Array
+from .._units import format_quantity
 from .base import Control
 from .builtin import BuiltIn, Context, require_substrate
 

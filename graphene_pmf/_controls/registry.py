@@ -9,9 +9,9 @@ import numpy as np
 from .._case.loads import Loads
 from .._case.scales import Scales
 from .._case.schema import Case
-from .._case.setup import Setup
-from .._case.surfaces import flat
 from .._errors import InputError
+from .._setup.prepared import PreparedCase
+from .._surfaces.fourier import flat
 from .._types import Array
 from .adhesion import AdhesionPattern
 from .base import MAX_VALUES, Control, LinearMap
@@ -54,7 +54,7 @@ def designed_names(case: Case, extra: Sequence[Control] = ()) -> list[str]:
     return case.design.controls
 
 
-def loads_of(setup: Setup) -> Loads:
+def loads_of(setup: PreparedCase) -> Loads:
     """What acts on the sheet in a case as it stands."""
     controls = ControlSet(setup, setup.scales())
     return controls.loads(np.empty(0))
@@ -65,7 +65,7 @@ class ControlSet:
 
     def __init__(
         self,
-        setup: Setup,
+        setup: PreparedCase,
         scales: Scales,
         extra: Sequence[Control] = (),
         designing: bool = False,

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._case.loads import Loads
-from .._case.setup import Setup
-from .._case.surfaces import FourierSurface
 from .._errors import InputError
+from .._setup.prepared import PreparedCase
+from .._surfaces.fourier import FourierSurface
 from .._types import Array, Field
 from .base import Control, LinearMap
 from .builtin import BuiltIn, Context, require_substrate
@@ -27,7 +27,7 @@ class SplineSubstrate(BuiltIn):
     key = "substrate"
 
     @classmethod
-    def wanted(cls, setup: Setup, designed: bool) -> bool:
+    def wanted(cls, setup: PreparedCase, designed: bool) -> bool:
         substrate = setup.case.substrate
         return setup.flake is not None if designed else bool(substrate and substrate.spline_nm)
 
@@ -86,7 +86,7 @@ class SplineSubstrate(BuiltIn):
     def _summary(self, values: Array) -> dict[str, Any]:
         return {"substrate": {"kind": "spline", "terms": len(values)}}
 
-    def _fitted(self, setup: Setup) -> Array:
+    def _fitted(self, setup: PreparedCase) -> Array:
         """The control net nearest to the case's own substrate."""
         surface: Field
         if setup.scan is not None:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._case.loads import Loads
-from .._case.setup import Setup
-from .._case.units import format_quantity
+from .._setup.prepared import PreparedCase
 from .._types import Array
+from .._units import format_quantity
 from .base import Control
 from .builtin import BuiltIn, Context
 
@@ -18,7 +18,7 @@ class ZigzagAngle(BuiltIn):
     key = "zigzag_angle"
 
     @classmethod
-    def wanted(cls, setup: Setup, designed: bool) -> bool:
+    def wanted(cls, setup: PreparedCase, designed: bool) -> bool:
         return designed
 
     def __init__(self, context: Context) -> None:

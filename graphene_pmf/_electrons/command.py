@@ -5,8 +5,8 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from .._case.units import named_quantity, parse_quantity
 from .._errors import InputError
+from .._units import named_quantity, parse_quantity
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -34,8 +34,8 @@ def run(args: Namespace) -> None:
 
     import numpy as np
 
-    from .._files.atomic import require_writable, staged
-    from .._files.directory import load_result
+    from .._atomic import require_writable, staged
+    from .._outputs.directory import load_result
     from .._parallel import on_root
     from .._progress import Progress
     from .ldos import local_spectrum

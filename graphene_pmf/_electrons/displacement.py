@@ -9,9 +9,9 @@ from scipy import ndimage
 from scipy.interpolate import RectBivariateSpline
 from scipy.spatial import KDTree
 
-from .._case.frame import Frame
-from .._files.nodes import frame_of, node_grid
-from .._result import Result
+from .._geometry.frame import Frame
+from .._outputs.nodes import frame_of, node_grid
+from .._outputs.result import Result
 from .._types import Array, Field
 
 _DEGREE = 4  # of the polynomial that is fitted around each node of an unstructured mesh

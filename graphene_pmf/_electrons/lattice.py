@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._case.frame import Frame
 from .._case.scales import field_per_strain_gradient
 from .._case.schema import Sheet
 from .._errors import InputError
-from .._files.nodes import frame_of, interpolate, locator, node_areas
-from .._result import Result
+from .._geometry.frame import Frame
+from .._outputs.nodes import frame_of, interpolate, locator, node_areas
+from .._outputs.result import Result
 from .._types import Array, Field
 from .displacement import smooth_displacement
 from .honeycomb import Honeycomb, Sites

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
 
-from .._case.units import FLUX_SCALE
 from .._errors import InputError
-from .._files.nodes import frame_of, interpolate, locator, node_areas, repeats
-from .._result import Result
+from .._outputs.nodes import frame_of, interpolate, locator, node_areas, repeats
+from .._outputs.result import Result
 from .._types import Array
+from .._units import FLUX_SCALE
 from .kpm import local_densities
 from .patch import Patch, dirac_slope, patch_hoppings, plan_patch
 

@@ -7,7 +7,7 @@ from textwrap import fill
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._files.figure_style import DPI
+from .._outputs.figure_style import DPI
 from .ldos import Spectrum
 
 

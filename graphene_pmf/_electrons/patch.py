@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from .._errors import InputError
-from .._files.nodes import frame_of, locator, node_areas
-from .._result import Result
+from .._outputs.nodes import frame_of, locator, node_areas
+from .._outputs.result import Result
 from .._types import Array
 from .displacement import smooth_displacement
 from .honeycomb import Sites

@@ -5,8 +5,8 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from .._case.units import named_quantity
 from .._errors import InputError
+from .._units import named_quantity
 from .request import DEFAULT_LEVELS, FILES, MAX_LEVELS, MAX_TILES, Request
 
 
@@ -47,7 +47,7 @@ def run(args: Namespace) -> None:
     """Write the files and say what they hold. Collective; rank 0 writes."""
     request = _request(args)
 
-    from .._files.directory import load_result
+    from .._outputs.directory import load_result
     from .._parallel import on_root
     from .describe import describe
     from .export import export

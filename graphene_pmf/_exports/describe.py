@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._files.figure_style import length_scale
+from .._outputs.figure_style import length_scale
 from .request import FILES
 
 

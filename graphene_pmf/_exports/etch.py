@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from .._case.frame import Frame
-from .._case.grid_surface import GridSurface
 from .._errors import InputError, SolveError
-from .._files.nodes import frame_of, interpolate, locator, node_areas
-from .._result import Result
+from .._geometry.frame import Frame
+from .._outputs.nodes import frame_of, interpolate, locator, node_areas
+from .._outputs.result import Result
 from .._runs.solve import solve_on
+from .._surfaces.grid_surface import GridSurface
 from .._types import Array, Field
 
 _FWHM = np.sqrt(8 * np.log(2))  # of a Gaussian, in standard deviations

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._case.setup import prepare
+from .._atomic import require_writable, staged
 from .._controls.registry import loads_of
 from .._electrons.lattice import Lattice, check_lattice_size, deformed_lattice
 from .._errors import InputError
-from .._files.atomic import require_writable, staged
-from .._files.figure_style import is_flat
-from .._files.nodes import frame_of, node_areas, repeats
+from .._outputs.figure_style import is_flat
+from .._outputs.nodes import frame_of, node_areas, repeats
+from .._outputs.result import Result
 from .._parallel import on_root, world
 from .._progress import Progress
-from .._result import Result
+from .._setup.prepared import prepare
 from .._types import Array, Field
 from . import atoms, etch, gds, images, stl
 from .height_map import Raster

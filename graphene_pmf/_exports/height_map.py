@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._case.frame import Frame
 from .._errors import InputError
+from .._geometry.frame import Frame
 from .._types import Array, Field
 
 _CHUNK = 200_000  # points at a time

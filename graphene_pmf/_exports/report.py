@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._files.case_file import SUBSTRATE_FILE, case_text
-from .._files.figure_convergence import convergence_figure
-from .._files.figure_overview import overview_figure
-from .._files.figure_sheet import sheet_figure
-from .._result import Result
+from .._outputs.case_file import SUBSTRATE_FILE, case_text
+from .._outputs.figure_convergence import convergence_figure
+from .._outputs.figure_overview import overview_figure
+from .._outputs.figure_sheet import sheet_figure
+from .._outputs.result import Result
 from .describe import describe
 
 _STYLE = """

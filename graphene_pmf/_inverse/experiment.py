@@ -5,12 +5,12 @@ from collections import Counter
 import numpy as np
 
 from .. import forms
-from .._case.resolution import FACTORISABLE, Resolution
-from .._case.setup import OperatingPoint, Setup
 from .._controls.registry import ControlSet
 from .._mechanics.model import Model
 from .._mechanics.recovery import Nodal, Recovery
 from .._parallel import Comm, together
+from .._setup.prepared import OperatingPoint, PreparedCase
+from .._setup.resolution import FACTORISABLE, Resolution
 from .._types import Array
 from .terms import Excess, Mismatch, Term
 
@@ -20,7 +20,7 @@ class Experiment:
 
     def __init__(
         self,
-        setup: Setup,
+        setup: PreparedCase,
         controls: ControlSet,
         point: OperatingPoint,
         resolution: Resolution,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._case.surfaces import flat
 from .._controls.registry import ControlSet, difference
+from .._surfaces.fourier import flat
 from .._types import Array
 
 # The penalty on a limit is this stiff, against a mismatch of about 1 for no field at all. A design

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._case.resolution import Resolution, choose
 from .._case.scales import contact_stiffness
 from .._case.schema import Design
 from .._controls.registry import ControlSet
+from .._setup.resolution import Resolution, choose
 from .problem import Stage
 from .surrogate import screenable
 

@@ -8,12 +8,12 @@ from functools import cached_property, partial
 import numpy as np
 import pyadjoint
 
-from .._case.resolution import Resolution
-from .._case.setup import Setup
 from .._controls.base import Control
 from .._controls.registry import ControlSet
 from .._errors import SolveError
 from .._parallel import Comm, split, together
+from .._setup.prepared import PreparedCase
+from .._setup.resolution import Resolution
 from .._types import Array
 from . import tape
 from .experiment import Experiment
@@ -36,7 +36,7 @@ class Stage:
     aims: dict[str, float] = field(default_factory=dict)  # the limits that are penalised
     sharp: bool = False  # whether the observables are corrected for the recovery's blurring
 
-    def controls(self, setup: Setup, extra: Sequence[Control]) -> ControlSet:
+    def controls(self, setup: PreparedCase, extra: Sequence[Control]) -> ControlSet:
         return ControlSet(setup, setup.scales(self.fraction), extra, designing=True)
 
 
@@ -44,7 +44,12 @@ class Problem:
     """Operating points are spread over groups of the ranks. Every method is collective."""
 
     def __init__(
-        self, setup: Setup, extra: Sequence[Control], stage: Stage, comm: Comm, counts: Counter[str]
+        self,
+        setup: PreparedCase,
+        extra: Sequence[Control],
+        stage: Stage,
+        comm: Comm,
+        counts: Counter[str],
     ) -> None:
         self.controls, self.stage, self.comm = stage.controls(setup, extra), stage, comm
         self.lower, self.upper = self.controls.lower, self.controls.upper

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._case.setup import Setup
 from .._controls.base import Control
 from .._errors import SolveError
 from .._parallel import Comm, on_root, split, together, world
 from .._progress import Progress
+from .._setup.prepared import PreparedCase
 from .._stop import Stop
 from .._types import Array
 from .gauss_newton import Iterate, gauss_newton
@@ -39,7 +39,7 @@ class Search:
 
     def __init__(
         self,
-        setup: Setup,
+        setup: PreparedCase,
         extra: Sequence[Control],
         journal: Journal,
         stop: Stop,

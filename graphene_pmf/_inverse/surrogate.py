@@ -13,10 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from .._case.scales import Scales, contact_stiffness
-from .._case.spectrum import spectrum
-from .._case.surfaces import Waves, half_plane
 from .._controls.registry import ControlSet
 from .._controls.zigzag import ZigzagAngle
+from .._surfaces.fourier import Waves, half_plane
+from .._targets.spectrum import spectrum
 from .._types import Array
 from .gauss_newton import Quadratic
 from .penalties import STIFFNESS, Penalties

@@ -114,16 +114,16 @@ class _Step(Block):
     def adjoint(self, value: Any, gradient: Any) -> Any:
         raise NotImplementedError
 
-    def recompute_component(self, inputs: Any, variable: Any, idx: int, prepared: Any) -> Any:
+    def recompute_component(self, inputs: Any, variable: Any, idx: int, setup: Any) -> Any:
         return self.forward(inputs[0])
 
     def evaluate_tlm_component(
-        self, inputs: Any, tlm_inputs: Any, variable: Any, idx: int, prepared: Any = None
+        self, inputs: Any, tlm_inputs: Any, variable: Any, idx: int, setup: Any = None
     ) -> Any:
         return self.tangent(inputs[0], tlm_inputs[0])
 
     def evaluate_adj_component(
-        self, inputs: Any, adj_inputs: Any, variable: Any, idx: int, prepared: Any = None
+        self, inputs: Any, adj_inputs: Any, variable: Any, idx: int, setup: Any = None
     ) -> Any:
         return self.adjoint(inputs[0], adj_inputs[0])
 
@@ -236,16 +236,16 @@ class Total(Block):
                     raise integral.failure
         return self._sum(penalty, [float(integral.arrays["sum"]) for integral in integrals])
 
-    def recompute_component(self, inputs: Any, variable: Any, idx: int, prepared: Any) -> AdjFloat:
+    def recompute_component(self, inputs: Any, variable: Any, idx: int, setup: Any) -> AdjFloat:
         return self.forward(*inputs)
 
     def evaluate_tlm_component(
-        self, inputs: Any, tlm_inputs: Any, variable: Any, idx: int, prepared: Any = None
+        self, inputs: Any, tlm_inputs: Any, variable: Any, idx: int, setup: Any = None
     ) -> AdjFloat:
         return self._sum(tlm_inputs[0], tlm_inputs[1:])
 
     def evaluate_adj_component(
-        self, inputs: Any, adj_inputs: Any, variable: Any, idx: int, prepared: Any = None
+        self, inputs: Any, adj_inputs: Any, variable: Any, idx: int, setup: Any = None
     ) -> float:
         return float(adj_inputs[0]) / (self._points if idx else 1)
 

@@ -11,12 +11,12 @@ from dolfinx import fem
 
 from .. import forms
 from .._case.schema import Target
-from .._case.targets import TargetField
 from .._mechanics.arrays import assemble_scalar, assign
 from .._mechanics.compiling import compiled
 from .._mechanics.model import Model
 from .._mechanics.recovery import Recovery
 from .._parallel import together
+from .._targets.build import TargetField
 from .._types import Array
 
 _SAMPLES_PER_SIDE = 192  # of the sub-triangles on which a target is integrated

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._case.resolution import AGREEMENT, Resolution
-from .._case.setup import OperatingPoint
 from .._errors import SolveError
 from .._mechanics.diagnostics import max_strain
 from .._parallel import world
+from .._setup.prepared import OperatingPoint
+from .._setup.resolution import AGREEMENT, Resolution
 from .._types import Array
 from .experiment import Experiment
 from .plan import Round, limits
@@ -91,7 +91,10 @@ def settle(search: Search, last: Round, candidates: list[Candidate]) -> Verdict:
 
 def _retreat(search: Search, last: Round, best: Candidate, excess: float | None) -> Verdict:
     """Make the design gentler until it holds."""
-    controls, x = last.stage.controls(search.setup, search.extra), search.carried(best, last.stage)
+    controls, x = (
+        last.stage.controls(search.setup, search.extra),
+        search.carried(best, last.stage),
+    )
     factor = 1.0
     for attempt in range(10):
         factor *= 0.97 * 0.9**attempt if excess is None else min(0.99, excess**-0.75)

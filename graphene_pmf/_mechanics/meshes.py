@@ -14,7 +14,7 @@ from .._parallel import Comm
 from .._types import Array
 
 if TYPE_CHECKING:
-    from .._case.flake import Triangulation
+    from .._geometry.flake import Triangulation
 
 EDGE_TAGS = {"clamped": 1, "simply-supported": 2, "free": 3}
 

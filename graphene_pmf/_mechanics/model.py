@@ -9,11 +9,11 @@ from dolfinx import fem
 
 from .. import forms
 from .._case.loads import Loads
-from .._case.resolution import Resolution
 from .._case.scales import Scales, field_per_strain_gradient
-from .._case.setup import Setup
 from .._errors import InputError
 from .._parallel import Comm
+from .._setup.prepared import PreparedCase
+from .._setup.resolution import Resolution
 from . import meshes
 from .arrays import reclaim
 from .equilibrium import Equilibrium
@@ -26,7 +26,12 @@ class Model:
     """A plate with its solver and its recovered strain. Every method is collective."""
 
     def __init__(
-        self, setup: Setup, scales: Scales, resolution: Resolution, comm: Comm, counts: Counter[str]
+        self,
+        setup: PreparedCase,
+        scales: Scales,
+        resolution: Resolution,
+        comm: Comm,
+        counts: Counter[str],
     ) -> None:
         self.setup, self.scales, self.resolution, self.comm = setup, scales, resolution, comm
         reclaim(comm, thorough=resolution.unknowns(setup) > 50_000)

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._case.units import unit_factor, working_unit
 from .._errors import InputError
 from .._types import Array
+from .._units import unit_factor, working_unit
 from .rows import SEPARATORS, Rows, is_content, is_number, split
 
 type Names = dict[str, tuple[str, ...]]

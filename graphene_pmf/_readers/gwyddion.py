@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._case.schema import Substrate
 from .._errors import InputError
 from .height_map import HeightMap, choose_channel, map_size, stated_length, unit_length
 from .limits import MAX_BYTES, check_shape
+from .options import MapOptions
 from .rows import is_content, numeric_separator, read_matrix
 from .text import open_bytes, open_text
 
@@ -28,7 +28,7 @@ _STARTS_AS_DATA = re.compile(r"\s*[-+]?\d*[.,]\d")
 _MAX_SECTIONS = 1000
 
 
-def read_gsf(spec: Substrate, path: Path) -> HeightMap:
+def read_gsf(spec: MapOptions, path: Path) -> HeightMap:
     """A text header, one to four NULs, then little-endian floats from the top row down."""
     with open_bytes(path, MAX_BYTES) as stream:
         text = stream.read(2**20).partition(b"\0")[0]
@@ -119,7 +119,7 @@ def header_keys(lines: list[str]) -> dict[str, str]:
     return keys
 
 
-def read_text_matrix(spec: Substrate, path: Path, sections: list[Section]) -> HeightMap:
+def read_text_matrix(spec: MapOptions, path: Path, sections: list[Section]) -> HeightMap:
     """The chosen height channel of a text export, or a bare matrix. The first row is the top."""
     heights = [s for s in sections if _is_length(spec, s.keys.get("unit", ""))] or sections[:1]
     index, channel, notes = choose_channel(spec, [s.keys.get("channel", "") for s in heights])
@@ -133,14 +133,14 @@ def read_text_matrix(spec: Substrate, path: Path, sections: list[Section]) -> He
     return HeightMap(values[::-1], size, channel, name, notes=notes)
 
 
-def _is_length(spec: Substrate, unit: str) -> bool:
+def _is_length(spec: MapOptions, unit: str) -> bool:
     try:
         return bool(unit) and stated_length(spec, unit, "heights") > 0
     except InputError:
         return False
 
 
-def _stated_size(spec: Substrate, keys: dict[str, str]) -> tuple[float, float] | None:
+def _stated_size(spec: MapOptions, keys: dict[str, str]) -> tuple[float, float] | None:
     sides = []
     for name in ("width", "height"):
         match = _LENGTH.fullmatch(keys.get(name, ""))

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._case.schema import Substrate, length_unit
-from .._case.units import unit_factor
 from .._errors import InputError
 from .._types import Array
+from .._units import length_unit, unit_factor
+from .options import MapOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class HeightMap:
         }
 
 
-def map_size(spec: Substrate, stated: tuple[float, float] | None) -> tuple[float, float]:
+def map_size(spec: MapOptions, stated: tuple[float, float] | None) -> tuple[float, float]:
     """The size in nm, from the file or from the case. Where both give it they must agree."""
     if stated is None:
         if spec.size is None:
@@ -53,7 +53,7 @@ def map_size(spec: Substrate, stated: tuple[float, float] | None) -> tuple[float
     return spec.size or (float(stated[0]), float(stated[1]))
 
 
-def unit_length(spec: Substrate, stated: str, what: str = "heights") -> float:
+def unit_length(spec: MapOptions, stated: str, what: str = "heights") -> float:
     """The nm in one unit, from the file or from the case. Where both give it they must agree."""
     if not stated:
         if spec.unit is None:
@@ -71,7 +71,7 @@ def unit_length(spec: Substrate, stated: str, what: str = "heights") -> float:
     return factor
 
 
-def stated_length(spec: Substrate, unit: str, what: str) -> float:
+def stated_length(spec: MapOptions, unit: str, what: str) -> float:
     """The nm in a unit that the file states."""
     try:
         return unit_factor(unit, "length")
@@ -82,7 +82,7 @@ def stated_length(spec: Substrate, unit: str, what: str) -> float:
         ) from None
 
 
-def choose_channel(spec: Substrate, names: list[str]) -> tuple[int, str, tuple[str, ...]]:
+def choose_channel(spec: MapOptions, names: list[str]) -> tuple[int, str, tuple[str, ...]]:
     """The index and name of the height channel to read, and a note if it was one of several."""
     folded = [name.strip().casefold() for name in names]
     labels = [
@@ -103,7 +103,7 @@ def choose_channel(spec: Substrate, names: list[str]) -> tuple[int, str, tuple[s
     raise InputError(f"{spec.file}: there is no substrate.channel {spec.channel[:40]!r}; {remedy}")
 
 
-def refuse_holes(spec: Substrate, heights: Array) -> None:
+def refuse_holes(spec: MapOptions, heights: Array) -> None:
     """InputError if a pixel has no height."""
     holes = ~np.isfinite(heights)
     if holes.any():

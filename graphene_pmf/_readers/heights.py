@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from .._case.schema import Substrate
 from .._errors import InputError
 from . import coefficients, xyz
 from .arrays import NPY_MAGIC, read_npy
@@ -12,8 +11,9 @@ from .coefficients import Coefficients, read_coefficients
 from .columns import Names, find_header
 from .gwyddion import GSF_MAGIC, find_sections, header_keys, read_gsf, read_text_matrix
 from .height_map import HeightMap, map_size, refuse_holes, unit_length
-from .lattice import find_lattice
 from .limits import MAX_BYTES
+from .options import MapOptions
+from .regular_grid import find_grid
 from .rows import numeric_separator, read_head, read_matrix, split
 from .text import open_bytes, text_encoding
 from .tiff import TIFF_MAGIC, read_tiff
@@ -29,7 +29,7 @@ _PARTS_OF_COEFFICIENTS: list[Names] = [
 _PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8")
 
 
-def read_substrate(spec: Substrate) -> Coefficients | HeightMap:
+def read_substrate(spec: MapOptions) -> Coefficients | HeightMap:
     """Read `spec.file`."""
     assert spec.file is not None
     with np.errstate(over="ignore", invalid="ignore"):  # what overflows is refused below
@@ -39,7 +39,7 @@ def read_substrate(spec: Substrate) -> Coefficients | HeightMap:
     return found
 
 
-def _read(spec: Substrate, path: Path) -> Coefficients | HeightMap:
+def _read(spec: MapOptions, path: Path) -> Coefficients | HeightMap:
     with open_bytes(path, MAX_BYTES) as stream:
         start = stream.read(4096)
     if start.startswith(GSF_MAGIC):
@@ -67,7 +67,7 @@ def _read(spec: Substrate, path: Path) -> Coefficients | HeightMap:
     )
 
 
-def _read_text(spec: Substrate, path: Path) -> Coefficients | HeightMap:
+def _read_text(spec: MapOptions, path: Path) -> Coefficients | HeightMap:
     head = read_head(path)
     if any(find_header(path, head, names) for names in _PARTS_OF_COEFFICIENTS):
         return read_coefficients(path)
@@ -87,12 +87,12 @@ def _read_text(spec: Substrate, path: Path) -> Coefficients | HeightMap:
         )
     if width == 3 and "width" not in first.keys:
         rows = read_matrix(path, first.start, first.stop, first.line)
-        if spec.size is None or find_lattice(rows[:, :2], rows[:, 2]):
+        if spec.size is None or find_grid(rows[:, :2], rows[:, 2]):
             return xyz.read_bare_xyz(spec, path, rows, first.keys)
     return read_text_matrix(spec, path, sections)
 
 
-def _validate(spec: Substrate, found: HeightMap) -> None:
+def _validate(spec: MapOptions, found: HeightMap) -> None:
     width, height = found.size
     if not (1 <= width <= 1e6 and 1 <= height <= 1e6):
         raise InputError(

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from .._case.schema import Substrate
 from .._errors import InputError
 from .._types import Array
 from .height_map import HeightMap, choose_channel, map_size, unit_length
 from .limits import check_shape
+from .options import MapOptions
 
 TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
-def read_tiff(spec: Substrate, path: Path) -> HeightMap:
+def read_tiff(spec: MapOptions, path: Path) -> HeightMap:
     """The first row is the top. The scale is the case's, or the one that `export` wrote."""
     import tifffile
 

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .._case.schema import Substrate
 from .._errors import InputError
 from .height_map import HeightMap, choose_channel, map_size, stated_length
 from .limits import check_shape
+from .options import MapOptions
 
 # Its readers of bare arrays and text are left out: they would guess which axis is x.
 _GENERIC = {"xyz", "asc", "npy", "npz", "mat", "h5", "hgt"}
 _REMEDY = "export the height channel from Gwyddion as .gsf or text"
 
 
-def read_vendor(spec: Substrate, path: Path) -> HeightMap | None:
+def read_vendor(spec: MapOptions, path: Path) -> HeightMap | None:
     """The chosen height channel, as Gwyddion shows it; None if no reader knows the file."""
     try:
         from SurfaceTopography.IO import readers
@@ -54,7 +54,7 @@ def _open(path: Path, readers: list[Any]) -> Any:
     return None
 
 
-def _read(spec: Substrate, path: Path, reader: Any) -> HeightMap:
+def _read(spec: MapOptions, path: Path, reader: Any) -> HeightMap:
     # A channel that is not a height has a pair of units, or says what else it is.
     channels = [
         channel

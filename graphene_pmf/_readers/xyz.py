@@ -4,18 +4,18 @@ from pathlib import Path
 
 import numpy as np
 
-from .._case.schema import Substrate
 from .._errors import InputError
 from .._types import Array
 from .columns import Header, Names
 from .height_map import HeightMap, choose_channel, map_size, unit_length
-from .lattice import find_lattice
 from .limits import MAX_PIXELS, check_shape
+from .options import MapOptions
+from .regular_grid import find_grid
 
 COLUMNS: Names = {"x": ("x",), "y": ("y",), "z": ("z", "height", "h")}
 
 
-def read_named_xyz(spec: Substrate, header: Header, keys: dict[str, str]) -> HeightMap:
+def read_named_xyz(spec: MapOptions, header: Header, keys: dict[str, str]) -> HeightMap:
     """A table with a header. A column that has no unit there takes the case's."""
     factors = [
         header.factor(name, "length") if header.units[name] else _unit(spec, keys, name)
@@ -26,20 +26,20 @@ def read_named_xyz(spec: Substrate, header: Header, keys: dict[str, str]) -> Hei
     return _gridded(spec, header.path, header.read(MAX_PIXELS), factors, keys)
 
 
-def read_bare_xyz(spec: Substrate, path: Path, rows: Array, keys: dict[str, str]) -> HeightMap:
+def read_bare_xyz(spec: MapOptions, path: Path, rows: Array, keys: dict[str, str]) -> HeightMap:
     """Three columns with no names."""
     return _gridded(spec, path, rows, [_unit(spec, keys, name) for name in COLUMNS], keys)
 
 
-def _unit(spec: Substrate, keys: dict[str, str], name: str) -> float:
+def _unit(spec: MapOptions, keys: dict[str, str], name: str) -> float:
     return unit_length(spec, keys.get("unit" if name == "z" else "lateral", ""), f"{name} column")
 
 
 def _gridded(
-    spec: Substrate, path: Path, rows: Array, factors: list[float], keys: dict[str, str]
+    spec: MapOptions, path: Path, rows: Array, factors: list[float], keys: dict[str, str]
 ) -> HeightMap:
     rows *= factors
-    lattice = find_lattice(rows[:, :2], rows[:, 2])
+    lattice = find_grid(rows[:, :2], rows[:, 2])
     if lattice is None:
         raise InputError(
             f"{path}: the {len(rows)} points do not fill an evenly spaced grid in x and y, with "

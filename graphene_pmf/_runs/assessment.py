@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._case.resolution import AGREEMENT
 from .._case.schema import FORMAT_VERSION, Case
-from .._case.surfaces import as_rows
-from .._case.units import working_unit
 from .._inverse.experiment import Experiment
 from .._mechanics.diagnostics import Diagnosis, in_margin
 from .._mechanics.gathering import at_owned_nodes, gather
-from .._result import Result
+from .._outputs.result import Result
+from .._setup.resolution import AGREEMENT
+from .._surfaces.fourier import as_rows
 from .._types import Array
+from .._units import working_unit
 from .._version import __version__
 
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._case.resolution import choose, suspended_strain
 from .._case.schema import Case
-from .._case.setup import Setup, prepare
-from .._case.spectrum import misfit_floor
-from .._case.surfaces import flat
 from .._controls.registry import ControlSet
 from .._errors import InputError, SolveError
+from .._setup.prepared import PreparedCase, prepare
+from .._setup.resolution import choose, suspended_strain
+from .._surfaces.fourier import flat
+from .._targets.spectrum import misfit_floor
 from .feasibility import design_controls, require_solvable
 
 # The largest strain of a design, in units of ε. The paper's eight cases lie from 0.25 to 1.2.
@@ -77,7 +77,7 @@ def check(case: Case) -> dict[str, Any]:
     return report
 
 
-def _substrate(setup: Setup, controls: ControlSet) -> dict[str, Any] | None:
+def _substrate(setup: PreparedCase, controls: ControlSet) -> dict[str, Any] | None:
     substrate = setup.case.substrate
     if substrate is None:
         return None
@@ -94,7 +94,7 @@ def _substrate(setup: Setup, controls: ControlSet) -> dict[str, Any] | None:
 
 
 def target_report(
-    setup: Setup, index: int, controls: ControlSet
+    setup: PreparedCase, index: int, controls: ControlSet
 ) -> tuple[dict[str, Any], list[str]]:
     """What was read of a target and its misfit floor; and a warning if the angle sets the floor."""
     spec, target = setup.case.target[index], setup.targets[index]
@@ -117,7 +117,7 @@ def target_report(
     return read | floor, remarks if share > 0.5 and "zigzag_angle" not in varied else []
 
 
-def _expected_strain(setup: Setup, controls: ControlSet, designing: bool) -> float:
+def _expected_strain(setup: PreparedCase, controls: ControlSet, designing: bool) -> float:
     """Good to a factor of about two."""
     if designing:
         gain = max(abs(point.gain) for point in setup.operating_points())

@@ -7,15 +7,15 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._case.resolution import choose
 from .._case.schema import Case
-from .._case.setup import Setup, prepare
 from .._controls.base import Control
 from .._controls.registry import ControlSet
 from .._errors import InputError
+from .._outputs.result import Result
 from .._parallel import together, world
 from .._progress import Progress
-from .._result import Result
+from .._setup.prepared import PreparedCase, prepare
+from .._setup.resolution import choose
 from .._stop import Stop
 from .feasibility import design_controls, require_solvable
 
@@ -67,7 +67,7 @@ def run_design(
     begun, comm = time.perf_counter(), world()
     setup, controls = _posed(case, extra)
 
-    from .._files.checkpoint import open_journal
+    from .._inverse.checkpoint import open_journal
     from .._inverse.plan import plan
     from .._inverse.search import Search
     from .._inverse.verification import settle
@@ -109,7 +109,7 @@ def reduced_functional(
     return problem.functional
 
 
-def _posed(case: Case, extra: Sequence[Control]) -> tuple[Setup, ControlSet]:
+def _posed(case: Case, extra: Sequence[Control]) -> tuple[PreparedCase, ControlSet]:
     with together(world()):
         setup = prepare(case)
         controls = design_controls(setup, extra)

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from .._case.resolution import choose
 from .._case.scales import peel_stress
-from .._case.setup import Setup
 from .._controls.base import Control
 from .._controls.registry import ControlSet
 from .._errors import InputError, SolveError
+from .._setup.prepared import PreparedCase
+from .._setup.resolution import choose
 
 MAX_SLOPE = 10.0
 
@@ -32,7 +32,7 @@ def require_solvable(controls: ControlSet) -> None:
         )
 
 
-def design_controls(setup: Setup, extra: Sequence[Control] = ()) -> ControlSet:
+def design_controls(setup: PreparedCase, extra: Sequence[Control] = ()) -> ControlSet:
     """The controls of a design, or InputError if the case does not pose one."""
     if not setup.targets:
         raise InputError('target: a design needs one, such as pattern = "kagome" with an amplitude')

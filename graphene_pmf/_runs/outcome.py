@@ -6,9 +6,6 @@ from typing import Any
 import numpy as np
 
 from .._case.schema import Case
-from .._case.setup import OperatingPoint
-from .._case.surfaces import half_plane
-from .._case.units import format_quantity
 from .._controls.fourier import FourierSubstrate
 from .._controls.registry import ControlSet
 from .._errors import SolveError
@@ -17,9 +14,12 @@ from .._inverse.plan import limits
 from .._inverse.search import Search
 from .._inverse.verification import Verdict
 from .._mechanics.diagnostics import Diagnosis
+from .._outputs.result import Result
 from .._parallel import world
-from .._result import Result
+from .._setup.prepared import OperatingPoint
+from .._surfaces.fourier import half_plane
 from .._types import Array
+from .._units import format_quantity
 from .assessment import assess, record_verification
 from .check import target_report
 

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._case.resolution import Resolution, choose
 from .._case.schema import Case
-from .._case.setup import OperatingPoint, Setup, prepare
 from .._controls.base import Control
 from .._controls.registry import ControlSet
 from .._errors import SolveError
+from .._outputs.result import Result
 from .._parallel import together, world
 from .._progress import Progress
-from .._result import Result
+from .._setup.prepared import OperatingPoint, PreparedCase, prepare
+from .._setup.resolution import Resolution, choose
 from .._types import Field
 from .feasibility import require_solvable
 
@@ -52,7 +52,7 @@ def solve_on(case: Case, surface: Field, wavelength: float) -> Result:
     return _solve(replace(setup, stand_in=(surface, wavelength), scan=None), (), False)
 
 
-def _solve(setup: Setup, extra: Sequence[Control], show: bool) -> Result:
+def _solve(setup: PreparedCase, extra: Sequence[Control], show: bool) -> Result:
     begun, comm, counts = time.perf_counter(), world(), Counter[str]()
     with together(comm):
         controls = ControlSet(setup, setup.scales(), extra)
@@ -65,7 +65,7 @@ def _solve(setup: Setup, extra: Sequence[Control], show: bool) -> Result:
 
     with Progress(show and comm.rank == 0) as progress:
 
-        def solved(what: str, resolution: Resolution, setup: Setup = setup) -> Experiment:
+        def solved(what: str, resolution: Resolution, setup: PreparedCase = setup) -> Experiment:
             progress.stage(f"{what} on {resolution.effective} divisions")
             acting = ControlSet(setup, setup.scales(), extra)
             experiment = Experiment(setup, acting, OperatingPoint(), resolution, comm, counts)
@@ -100,7 +100,7 @@ def _solve(setup: Setup, extra: Sequence[Control], show: bool) -> Result:
     return result
 
 
-def _finer(setup: Setup, resolution: Resolution, error: float) -> Resolution | None:
+def _finer(setup: PreparedCase, resolution: Resolution, error: float) -> Resolution | None:
     domain = setup.case.domain
     second_order = setup.flake is None or setup.element == "hhj"
     if domain.divisions or not domain.refine or not second_order or error < _ACCURACY:

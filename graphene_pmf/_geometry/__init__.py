@@ -1,0 +1,1 @@
+"""Where the sheet is: the periodic cell, flakes and their triangulations."""

@@ -1,0 +1,1 @@
+"""A result, its output directory and its figures."""

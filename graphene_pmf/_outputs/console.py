@@ -1,0 +1,62 @@
+"""What the commands print."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from .result import Result
+
+
+def result_lines(result: Result) -> Iterator[str]:
+    """A result's main figures, the verified misfit first."""
+    summary, field = result.summary, result.fields["B_T"]
+    if "margin" in result.fields and not result.fields["margin"].all():
+        field = field[~result.fields["margin"]]
+    rows = []
+    if result.verified_misfit is not None:
+        rows.append(("verified misfit", f"{result.verified_misfit:.4f}"))
+    if result.misfit is not None:
+        rows.append(("misfit", f"{result.misfit:.4f} on {summary['mesh']['divisions']} divisions"))
+    rows += [
+        (
+            f"at {point['pressure_Pa']:.3g} Pa",
+            f"{point['verified_misfit']:.4f} for {point['amplitude']}",
+        )
+        for point in summary.get("operating_points", [])
+    ]
+    if scan := summary.get("scan"):
+        width, height = scan["size_nm"]
+        read = f"{width:g} × {height:g} nm, range {scan['range_nm']:.6g} nm"
+        rows.append(("height map", f"{read}, channel {scan['channel'] or 'unnamed'}"))
+        rows.append(("smoothing", f"{scan['smoothing_nm']:.3g} nm"))
+    rows += [
+        ("B", f"{field.min():.4g} to {field.max():.4g} T"),
+        ("largest strain", f"{100 * summary['max_strain']:.3g} %"),
+        ("largest slope", f"{summary['max_slope']:.3g}"),
+        ("equilibrium", "stable" if summary["stable"] else "unstable"),
+    ]
+    rows += [
+        (label, "no equilibrium" if misfit is None else f"misfit {misfit:.4f}")
+        for label, misfit in summary.get("sensitivity", {}).items()
+    ]
+    return (f"{label:<17} {value}" for label, value in rows)
+
+
+def report_lines(report: dict[str, Any], indent: str = "") -> Iterator[str]:
+    """A nested report as an outline. What is empty is left out."""
+    for key, value in report.items():
+        label = f"{indent}{key.replace('_', ' ') if key != 'tags' else key}"
+        if value is None or value in ([], {}):
+            continue
+        if isinstance(value, dict):
+            yield label
+            yield from report_lines(value, indent + "  ")
+        elif isinstance(value, list) and isinstance(value[0], dict):
+            yield from report_lines(
+                {f"{key} {i + 1}": item for i, item in enumerate(value)}, indent
+            )
+        else:
+            items = value if isinstance(value, list | tuple) else [value]
+            text = ", ".join(
+                f"{item:.6g}" if isinstance(item, float) else str(item) for item in items
+            )
+            yield f"{label:<30} {text}"

@@ -1,0 +1,53 @@
+"""What `solve` and `design` return."""
+
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+from .._case.schema import Case
+from .._types import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """An equilibrium and what made it. Every rank holds all of it.
+
+    Attributes:
+        case: The case with the designed controls in place; solving it gives this result again.
+        summary: What `summary.json` holds.
+        fields: What `fields.npz` holds: arrays at the mesh nodes, named with their units.
+    """
+
+    case: Case
+    summary: dict[str, Any]
+    fields: dict[str, Array]
+
+    @property
+    def misfit(self) -> float | None:
+        """‖B − target‖ / ‖target‖ on the result's own mesh; None without a target."""
+        return self.summary["misfit"]
+
+    @property
+    def verified_misfit(self) -> float | None:
+        """The misfit of a fresh solve on a mesh twice as fine."""
+        return self.summary["verified_misfit"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.summary["warnings"]
+
+    def paper_coefficients(self) -> dict[str, Array]:
+        """The Fourier substrate as the paper's alpha, beta, gamma and delta: [k, l], in nm."""
+        from .._controls.fourier import paper_coefficients
+
+        return paper_coefficients(self.case)
+
+    def save(self, directory: str | PathLike[str], *, plots: bool = True) -> None:
+        """Write the output directory. Collective; earlier results survive a failure."""
+        from .directory import save_result
+
+        save_result(self, directory, plots=plots)
+
+    def __repr__(self) -> str:
+        shown = ("verified_misfit", "stable", "max_strain")
+        return f"Result({', '.join(f'{key}={self.summary[key]}' for key in shown)})"

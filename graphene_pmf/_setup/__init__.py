@@ -1,0 +1,1 @@
+"""A case made ready to run: its files read, and a mesh chosen for it."""

@@ -1,0 +1,212 @@
+"""A case with its files read and its parts checked against each other."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._case.scales import Scales, field_per_strain_gradient
+from .._case.schema import Case, Domain, Target
+from .._errors import InputError
+from .._geometry.frame import Frame
+from .._readers.heights import Coefficients, HeightMap, read_substrate
+from .._readers.options import MapOptions
+from .._targets.build import TargetField, build_target
+from .._types import Array, Field
+from .._units import named_quantity
+
+if TYPE_CHECKING:
+    from .._geometry.flake import Flake
+    from .._surfaces.scan import Scan
+
+_USUAL_STRAIN = 0.01  # the scale of a case with no target; no result depends on it
+
+
+class OperatingPoint(NamedTuple):
+    """A pressure, if not the case's own, and the factor on every target."""
+
+    pressure: float | None = None
+    gain: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedCase:
+    """All that a run needs of its input. Making one uses neither DOLFINx nor MPI."""
+
+    case: Case
+    frame: Frame
+    flake: "Flake | None"
+    targets: list[TargetField]
+    coefficients: Coefficients | None = None
+    height_map: HeightMap | None = None
+    scan: "Scan | None" = None
+    # A surface that stands in for every one in the case, and its shortest wavelength.
+    stand_in: tuple[Field, float] | None = None
+
+    @property
+    def element(self) -> str:
+        return self.case.domain.element or ("p1" if self.flake is None else "hhj")
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of how the input was read."""
+        notes = [note for target in self.targets for note in target.notes]
+        return notes + (self.scan.notes if self.scan else [])
+
+    def samples(self, count: int) -> Array:
+        """The points of a count × count grid that lie on the sheet."""
+        points = self.frame.probes(count)
+        return points if self.flake is None else points[self.flake.inside(points)]
+
+    @cached_property
+    def amplitudes(self) -> list[float]:
+        """The size of each target: its amplitude, or else its largest value."""
+        return [
+            abs(spec.factor)
+            if spec.factor and (spec.pattern or spec.expression)
+            else float(abs(field.values(self.samples(64))).max())
+            for spec, field in zip(self.case.target, self.targets, strict=True)
+        ]
+
+    def mean_share(self, index: int) -> float:
+        """The least misfit that a target for B has on a periodic cell because of its mean."""
+        target = self.targets[index]
+        if self.flake or self.case.target[index].observable != "B":
+            return 0.0
+        points = self.frame.centroids(96)
+        values = target.values(points)
+        weight = target.weight(points) if target.weight else np.ones(len(points))
+        if not (weight.all() and values.any()):
+            return 0.0  # the return flux can go where nothing counts
+        return float(
+            abs(values.mean()) / np.sqrt(np.mean(1 / weight) * np.mean(weight * values**2))
+        )
+
+    def operating_points(self) -> list[OperatingPoint]:
+        """The points that one design serves. Each amplitude stands in for the first target's.
+
+        A target with no amplitude, such as a table in tesla, is the one for the first point.
+        """
+        points, key = self.case.design.operating_points, "design.operating_points.amplitude"
+        if not points:
+            return [OperatingPoint()]
+        wanted = [
+            named_quantity(key, point.amplitude, self.case.target[0].kind) for point in points
+        ]
+        reference = self.targets[0].amplitude or wanted[0]
+        if not reference or not all(1e-4 <= abs(size / reference) <= 1e4 for size in wanted):
+            raise InputError(f"{key}: each must be within a factor 10000 of the target's")
+        if wanted[0] != reference and not all(target.amplitude for target in self.targets):
+            raise InputError(
+                f"{key}: the first must equal target.amplitude, since another target has a unit "
+                "of its own"
+            )
+        return [
+            OperatingPoint(p.pressure, a / reference) for p, a in zip(points, wanted, strict=True)
+        ]
+
+    def scales(self, gain: float = 1.0) -> Scales:
+        """The scalings for targets that are multiplied by `gain`."""
+        strains = [
+            abs(gain) * amplitude / self._per_strain(spec)
+            for spec, amplitude in zip(self.case.target, self.amplitudes, strict=True)
+        ]
+        return Scales(self.case.sheet, self.frame.length, max(strains, default=_USUAL_STRAIN))
+
+    def with_smoothing(self, factor: float) -> "PreparedCase":
+        """The same, with the height map smoothed over `factor` times the length."""
+        from .._surfaces.scan import build_scan
+
+        assert self.height_map is not None and self.case.substrate is not None
+        return replace(
+            self, scan=build_scan(self.height_map, self.case.substrate, self.frame, factor)
+        )
+
+    def _per_strain(self, spec: Target) -> float:
+        sheet = self.case.sheet
+        if callable(spec.observable):  # its unit is the user's, so it tells nothing of the strain
+            return self.amplitudes[self.case.target.index(spec)] / _USUAL_STRAIN
+        return {
+            "B": field_per_strain_gradient(sheet) / self.frame.length,
+            "deformation_potential": sheet.deformation_potential,
+            "fermi_velocity": sheet.hopping_decay / 2,
+        }.get(spec.observable, 1.0)
+
+
+def prepare(case: Case) -> PreparedCase:
+    """Read what the case names, or raise InputError."""
+    if not isinstance(case, Case):
+        raise InputError(f"expected a Case, not {type(case).__name__}; load_case reads a file")
+    substrate, coefficients, height_map = case.substrate, None, None
+    if substrate and substrate.file:
+        found = read_substrate(MapOptions.of(substrate))
+        if isinstance(found, HeightMap):
+            height_map = found
+        else:
+            coefficients = found
+            for key in ("size", "unit", "channel", "smoothing", "crop", "margin"):
+                if getattr(substrate, key) is not None:
+                    raise InputError(
+                        f"substrate.{key} is for a height map, but {substrate.file.name} holds "
+                        "Fourier coefficients, whose header gives their unit"
+                    )
+    elif substrate and substrate.coefficients is not None:
+        rows = np.array(substrate.coefficients, dtype=float).reshape(-1, 4)
+        coefficients = Coefficients(rows[:, :2].astype(int), rows[:, 2:])
+
+    domain = _domain(case, height_map)
+    case = case.model_copy(update={"domain": domain})
+    flake = None
+    if domain.periodic:
+        assert domain.size is not None
+        rhombus = domain.shape == "rhombus"
+        frame = Frame.rhombus(domain.size[0]) if rhombus else Frame.box((0, 0), domain.size, True)
+    else:
+        from .._geometry.flake import build_flake
+
+        flake = build_flake(domain)
+        frame = flake.frame
+    _require_support(case, flake)
+    if case.solver.linear == "krylov" and (flake or domain.element == "hhj"):
+        raise InputError('solver.linear: "krylov" needs a periodic cell with element = "p1"')
+
+    targets = [build_target(spec, frame, flake.inside if flake else None) for spec in case.target]
+    setup = PreparedCase(case, frame, flake, targets, coefficients, height_map)
+    return setup if height_map is None else setup.with_smoothing(1.0)
+
+
+def _domain(case: Case, height_map: HeightMap | None) -> Domain:
+    domain = case.domain
+    if domain.shape or domain.file:
+        return domain
+    if height_map is None or case.substrate is None:
+        raise InputError('domain: give shape and size, such as shape = "rhombus", size = "10 nm"')
+    from .._surfaces.scan import scan_size
+
+    size = [f"{side!r} nm" for side in map(float, scan_size(height_map, case.substrate))]
+    return case.replace(domain={"shape": "rectangle", "size": size}).domain
+
+
+def _require_support(case: Case, flake: "Flake | None") -> None:
+    if case.substrate is not None:
+        return
+    if flake is None:
+        raise InputError(
+            "substrate: nothing holds a periodic sheet that has none; add a [substrate] table, "
+            'or set domain.edge = "clamped"'
+        )
+    if flake.conditions == {"free"}:
+        raise InputError(
+            "domain.edge: nothing holds a suspended sheet whose edges are all free; "
+            "clamp one, or add a [substrate] table"
+        )
+    if "clamped" not in flake.conditions and "free" in flake.conditions:
+        mesh = flake.mesh(8)
+        hinge = mesh.points[mesh.boundary[mesh.conditions != "free"].ravel()]
+        spread = np.linalg.svd(hinge - hinge.mean(axis=0), compute_uv=False)
+        if spread[1] < 1e-6 * spread[0]:
+            raise InputError(
+                "domain.edge: nothing stops the sheet from turning about its one straight, "
+                "simply supported edge; clamp it, or support another"
+            )

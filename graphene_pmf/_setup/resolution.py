@@ -1,0 +1,142 @@
+"""How fine a mesh is, how fine it should be, and what it will cost."""
+
+import math
+from dataclasses import dataclass
+
+from .._errors import InputError
+from .._geometry.layers import RATIO, layered
+from .._geometry.triangulation import Triangulation
+from .prepared import PreparedCase
+
+AGREEMENT = 0.01  # between the misfits on two meshes; the finer is then within a third of it
+_NODES_PER_WAVE = 5
+FACTORISABLE = 200_000  # unknowns up to which a design factorises, even where it could iterate
+# The most unknowns that a case may ask for, and the most that is chosen unasked.
+_KRYLOV_LIMITS = (6_300_000, 400_000)
+_DIRECT_LIMITS = (1_600_000, 120_000)
+# A cell wider than this many bending lengths is spoilt less by the layer than by thin cells.
+_THINNEST = RATIO**-3
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """`divisions` cells along the longer side, each then halved `halvings` times."""
+
+    divisions: int
+    halvings: int = 0
+
+    @property
+    def effective(self) -> int:
+        return self.divisions << self.halvings
+
+    def finer(self) -> "Resolution":
+        return Resolution(self.divisions, self.halvings + 1)
+
+    def triangulation(self, setup: PreparedCase) -> Triangulation:
+        assert setup.flake is not None
+        mesh = layered(setup.flake.mesh(self.divisions, self.halvings), self.edge_layers(setup))
+        return mesh.first_order() if setup.element == "p1" else mesh
+
+    def edge_layers(self, setup: PreparedCase) -> int:
+        """The case's; or else enough to resolve the bending at the edge of a loaded flake."""
+        case, flake = setup.case, setup.flake
+        if case.domain.edge_layers is not None:
+            return case.domain.edge_layers
+        if flake is None or case.substrate or setup.element == "p1" or not case.domain.refine:
+            return 0
+        modulus, strain = case.sheet.stretching_modulus, suspended_strain(setup)
+        if setup.targets and {"pressure", "tip"} & set(case.design.controls):
+            strain = max(strain, 0.3 * min(setup.scales().strain, 0.1))
+        cell = 1e-9 * setup.frame.length / self.divisions
+        widths = cell * math.sqrt(modulus * strain / case.sheet.bending_modulus)
+        return math.ceil(math.log(widths) / -math.log(RATIO)) if 1 < widths < _THINNEST else 0
+
+    def unknowns(self, setup: PreparedCase) -> int:
+        """Exact on a periodic cell, and an estimate on a flake."""
+        if setup.flake is None:
+            triangles = 2.0 * self.effective**2
+        elif setup.case.domain.file:
+            triangles = len(setup.flake.mesh(self.divisions).cells) * 4**self.halvings
+        else:
+            triangles = 2.5 * setup.flake.area * (self.effective / setup.frame.length) ** 2
+        if setup.flake is not None:  # a compact flake has about 2.3 √T edges on its outline
+            triangles += 9 * self.edge_layers(setup) * math.sqrt(triangles)
+        return round(triangles * (3 if setup.element == "p1" else 27))
+
+    def memory(self, setup: PreparedCase, designing: bool) -> float:
+        """About how many bytes a solve takes; or a design, which factorises and then verifies."""
+
+        def needed(count: int, factorised: bool) -> float:
+            return 1.5e8 + count * (1000 + factorised * 400 * math.log2(count))
+
+        count, direct = self.unknowns(setup), not iterative(setup)
+        if not designing:
+            return needed(count, direct)
+        return max(needed(count, direct or count <= FACTORISABLE), needed(4 * count, direct))
+
+    def too_coarse(self, setup: PreparedCase, waves: float) -> list[str]:
+        """A warning if the nodes could miss the finest feature; B alone would not show that."""
+        across, length = float(self.effective), setup.frame.length
+        if setup.flake is not None and setup.case.domain.file:
+            cells = len(setup.flake.mesh(self.divisions, self.halvings).cells)
+            across = length * math.sqrt(cells / setup.flake.area / 2)
+        nodes = across * (1 if setup.element == "p1" else 3)
+        if nodes >= _NODES_PER_WAVE * waves:
+            return []
+        return [
+            f"the mesh is too coarse for the finest feature of the substrate or the load: about "
+            f"{length / waves:.3g} nm, with nodes {length / nodes:.3g} nm apart. The result may "
+            "miss it altogether; raise domain.divisions, or widen the feature"
+        ]
+
+    def affordable(self, setup: PreparedCase) -> bool:
+        """Whether this mesh may be chosen without being asked for."""
+        return self.unknowns(setup) <= _limits(setup)[1]
+
+    def allowed(self, setup: PreparedCase, verifying: bool = False) -> bool:
+        """Whether this mesh may be asked for; or used unasked, to verify a forward solve."""
+        most, unasked = _limits(setup)
+        return self.unknowns(setup) <= (2.5 * unasked if verifying else most)
+
+
+def suspended_strain(setup: PreparedCase) -> float:
+    """About the strain of a flake under its pressure and tip, from Hencky's membrane."""
+    case = setup.case
+    tip = 1e9 * abs(case.tip.force) / setup.flake.area if case.tip and setup.flake else 0
+    load = (abs(case.load.pressure) + tip) * 1e-9 * setup.frame.sides.min()
+    return float(0.2 * (load / case.sheet.stretching_modulus) ** (2 / 3))
+
+
+def iterative(setup: PreparedCase) -> bool:
+    """Whether Newton's method can use conjugate gradients."""
+    return setup.flake is None and setup.element == "p1" and setup.case.solver.linear != "direct"
+
+
+def choose(setup: PreparedCase, waves: float, designing: bool) -> Resolution:
+    """The case's mesh; or else one that resolves `waves` waves across the domain."""
+    if divisions := setup.case.domain.divisions:
+        chosen = Resolution(divisions)
+        largest = chosen.finer() if designing else chosen
+        if not largest.allowed(setup):
+            raise InputError(
+                f"domain.divisions: {divisions} needs {largest.unknowns(setup):,} unknowns"
+                f"{' to verify a design' * designing}; the limit is {_limits(setup)[0]:,}"
+            )
+        return chosen
+    if setup.element == "hhj":
+        per_wave, least = (5, 16) if designing else (6, 24)
+    else:
+        per_wave, least = (10, 32) if designing and not setup.flake else (24, 48)
+    chosen = Resolution(4 * math.ceil(min(max(least, per_wave * waves), 320) / 4))
+    # A design's mesh has to resolve its controls; a solve's may fall short, with a warning.
+    while chosen.divisions > least and not (
+        chosen.finer().allowed(setup) if designing else chosen.affordable(setup)
+    ):
+        chosen = Resolution(chosen.divisions - 4)
+    if not chosen.allowed(setup):
+        raise InputError(f"domain.file: the mesh needs over {_limits(setup)[0]:,} unknowns")
+    return chosen
+
+
+def _limits(setup: PreparedCase) -> tuple[int, int]:
+    return _KRYLOV_LIMITS if iterative(setup) else _DIRECT_LIMITS

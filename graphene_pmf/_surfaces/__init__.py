@@ -1,0 +1,1 @@
+"""Substrates as smooth functions: Fourier series, shapes and measured maps."""

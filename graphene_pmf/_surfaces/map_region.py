@@ -1,0 +1,67 @@
+"""A rectangle of pixels that knows where it lies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._geometry.frame import Frame
+from .._types import Array
+from .grid_surface import GridSurface
+
+_CORNERS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
+
+
+def bounds(frame: Frame) -> Array:
+    """The lower left and upper right corners of the box around a frame."""
+    corners = frame.cartesian(_CORNERS)
+    return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
+@dataclass(frozen=True, eq=False)
+class MapRegion:
+    """heights[j, i] at the pixel centres of a frame."""
+
+    heights: Array
+    frame: Frame
+
+    @property
+    def counts(self) -> Array:
+        return np.array(self.heights.shape[::-1])
+
+    @property
+    def pixel(self) -> Array:
+        return self.frame.sides / self.counts
+
+    def part(self, low: Array, high: Array) -> "MapRegion":
+        """The pixels from index `low` up to `high`, as far as there are any."""
+        low, high = np.maximum(low, 0).astype(int), np.minimum(high, self.counts).astype(int)
+        first, last = self.frame.cartesian(np.array([low, high]) / self.counts)
+        return MapRegion(
+            self.heights[low[1] : high[1], low[0] : high[0]], Frame.box(first, last, False)
+        )
+
+    def around(self, frame: Frame, reach: float) -> "MapRegion":
+        """The pixels under the box around `frame`, and `reach` nm more on each side."""
+        low, high = (bounds(frame) - self.frame.origin) / self.pixel
+        spare = reach / self.pixel
+        return self.part(np.floor(low - spare + 1e-6), np.ceil(high + spare - 1e-6))
+
+    def resampled(self, frame: Frame) -> "MapRegion":
+        """The heights on a grid of `frame` that is about as fine as their own."""
+        steps = abs(frame.vectors / self.pixel).sum(axis=1)
+        n1, n2 = np.clip(np.ceil(steps), 8, 2048).astype(int)
+        heights = GridSurface(self.heights, self.frame)(frame.grid(n1, n2))[:, 0]
+        return MapRegion(heights.reshape(n1, n2).T, frame)
+
+    def without_plane(self, fitted: "MapRegion") -> Array:
+        """The heights less the least-squares plane of `fitted`."""
+        heights = self.heights - fitted.heights.mean()
+        for axis in (0, 1):
+            own, here = (
+                patch.frame.origin[axis] + (np.arange(patch.counts[axis]) + 0.5) * patch.pixel[axis]
+                for patch in (fitted, self)
+            )
+            centred = own - own.mean()
+            slope = centred @ fitted.heights.mean(axis=axis) / (centred @ centred)
+            heights -= np.expand_dims(slope * (here - own.mean()), axis)
+        return heights

@@ -1,0 +1,260 @@
+"""From a measured height map to a smooth surface under the domain."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._case.schema import Substrate
+from .._errors import InputError
+from .._geometry.blur import blur, wavenumbers_squared
+from .._geometry.frame import Frame
+from .._readers.height_map import HeightMap, refuse_holes
+from .._readers.options import MapOptions
+from .._types import Array
+from .grid_surface import GridSurface
+from .map_region import MapRegion, bounds
+from .scan_spectrum import Spectrum
+from .seam import close_seams, without_tilt
+
+WAVES_PER_SIDE = 25  # the most that the default smoothing leaves: ten of 256 divisions to each
+MARGIN = 0.125  # of the domain's smaller width, by default
+_SAME_SIZE = 1e-3  # files give their size to about four digits
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """A height map as a surface, and what was done to it. Lengths are in nm."""
+
+    surface: GridSurface
+    smoothing: float  # the Gaussian's standard deviation
+    wavelength: float  # the shortest that matters to B
+    margin: float  # the width of the border in which the surface is not the measured one
+    description: dict[str, Any]
+    notes: list[str]
+
+
+def scan_size(height_map: HeightMap, spec: Substrate) -> tuple[float, float]:
+    """The width and height of the map after cropping, which keeps whole pixels."""
+    return _cropped(height_map, spec).size
+
+
+def build_scan(
+    height_map: HeightMap, spec: Substrate, frame: Frame, smoothing_factor: float = 1.0
+) -> Scan:
+    """Crop, level and smooth a map, and make it periodic if only the frame is."""
+    cropped = _cropped(height_map, spec)
+    refuse_holes(MapOptions.of(spec), cropped.heights)
+    whole = _placed(cropped, spec, frame)
+    patch = whole if spec.periodic else _under(whole, spec, frame)
+    _refuse_flat(patch, spec)
+    whole, measured = _denoised(whole, patch, spec)
+    spectrum = measured.denoised()
+    sigma = spec.smoothing
+    if sigma is None:
+        sigma = spectrum.smoothing(frame.length / WAVES_PER_SIDE)
+    elif sigma > patch.frame.sides.min() / 2:
+        raise InputError(
+            f"substrate.smoothing: {sigma:g} nm would leave nothing of a map "
+            f"{patch.frame.sides.min():g} nm wide; use a small part of that"
+        )
+    margin = _margin(spec, frame, sigma) if frame.periodic and not spec.periodic else 0.0
+    sigma *= smoothing_factor
+    notes = list(height_map.notes)
+    if spec.periodic:
+        final, level = _tiled(whole, spec, frame, sigma)
+    elif frame.periodic:
+        final, level = _made_periodic(whole, spec, frame, sigma, margin, notes)
+    else:
+        final, level = _open(whole, spec, frame, sigma)
+        spare = (whole.frame.sides - np.ptp(bounds(frame), axis=0)) / 2
+        spare -= abs(whole.frame.centre - frame.centre)
+        margin = spec.margin or max(3 * sigma - max(float(spare.min()), 0), 0.0)
+    wavelength = spectrum.wavelength(sigma)
+    description = height_map.describe() | {
+        "used_size_nm": list(cropped.size),
+        "origin_nm": (whole.frame.origin + (0.5 - np.array(cropped.offset)) * whole.pixel).tolist(),
+        "periodic": spec.periodic,
+        "level": level,
+        "noise_nm": float(np.sqrt(measured.noise.sum())),
+        "noise_cutoff_nm": 2 * np.pi / measured.cutoff or None,
+        "smoothing_nm": sigma,
+        "wavelength_nm": wavelength,
+        "margin_nm": margin,
+    }
+    notes += _notes(frame, patch, measured, wavelength)
+    surface = GridSurface(final.heights, final.frame)
+    return Scan(surface, sigma, wavelength, margin, description, notes)
+
+
+def _cropped(height_map: HeightMap, spec: Substrate) -> HeightMap:
+    if spec.crop is None:
+        return height_map
+    counts = np.array(height_map.heights.shape[::-1])
+    pixel = height_map.size / counts
+    low, high = np.rint(np.reshape(spec.crop, (2, 2)) / pixel).astype(int)
+    if (low < 0).any() or (high > counts).any() or (high - low < 4).any():
+        raise InputError(
+            "substrate.crop: give [x0, y0, x1, y1] from the lower left corner, at least 4 pixels "
+            f"apart and within the map's {height_map.size[0]:g} × {height_map.size[1]:g} nm"
+        )
+    heights = height_map.heights[low[1] : high[1], low[0] : high[0]]
+    return replace(height_map, heights=heights, size=tuple(((high - low) * pixel).tolist()))
+
+
+def _placed(height_map: HeightMap, spec: Substrate, frame: Frame) -> MapRegion:
+    """The map with its corner at 0 or, if the domain is then not on it, centred on the domain."""
+    size, (low, high) = np.array(height_map.size), bounds(frame)
+    # A side that is a whole multiple or part of the domain's but for rounding is made exactly so.
+    ratio = (high - low) / size
+    exact = np.where(ratio > 1, np.rint(ratio), 1 / np.maximum(np.rint(1 / ratio), 1))
+    size = np.where(abs(ratio / exact - 1) < _SAME_SIZE, (high - low) / exact, size)
+    origin = np.zeros(2)
+    if not spec.periodic:
+        if (high - low > size * (1 + 1e-9)).any():
+            raise InputError(
+                f"{spec.file}: the map's {size[0]:g} × {size[1]:g} nm do not cover the domain's "
+                f"{high[0] - low[0]:g} × {high[1] - low[1]:g} nm; make domain.size smaller, leave "
+                "out [domain], or set substrate.periodic = true if the map is one period"
+            )
+        if (low < -1e-9 * size).any() or (high > size * (1 + 1e-9)).any():
+            origin = (low + high - size) / 2
+    origin += (np.array(height_map.offset) - 0.5) * size / height_map.heights.shape[::-1]
+    return MapRegion(height_map.heights, Frame.box(origin, origin + size, spec.periodic))
+
+
+def _under(whole: MapRegion, spec: Substrate, frame: Frame) -> MapRegion:
+    """The pixels under the domain, and a few around it."""
+    if (whole.around(frame, 0).counts < 2).any():
+        raise InputError(
+            f"{spec.file}: the domain is no wider than a pixel of {whole.pixel.max():g} nm; "
+            "check domain.size, or leave out [domain] to use the whole map"
+        )
+    return whole.around(frame, 4 * whole.pixel.max())
+
+
+def _refuse_flat(patch: MapRegion, spec: Substrate) -> None:
+    relief = np.ptp(patch.without_plane(patch))
+    if relief <= 1e-7 * np.ptp(patch.heights) + 1e-14 * abs(patch.heights).max():
+        raise InputError(
+            f"{spec.file}: the map is flat under the domain, but for a tilt; "
+            "use another part, or leave out substrate.file for a flat substrate"
+        )
+
+
+def _denoised(whole: MapRegion, patch: MapRegion, spec: Substrate) -> tuple[MapRegion, Spectrum]:
+    """The map without those short waves in `patch` that are only noise, and the spectrum before."""
+    seamless = patch.heights
+    if not spec.periodic or spec.level == "plane":
+        seamless = close_seams(without_tilt(seamless), np.full(2, 0.5))
+    spectrum = Spectrum.of(seamless, patch.frame)
+    if spec.smoothing == 0 or spectrum.cutoff > spectrum.q[-1]:
+        return whole, replace(spectrum, cutoff=np.inf)
+    shape = seamless.shape
+    removed = 1 - spectrum.passed(np.sqrt(wavenumbers_squared(shape, patch.frame)))
+    noise = np.fft.irfft2(np.fft.rfft2(seamless) * removed, shape)
+    i, j = np.rint((patch.frame.origin - whole.frame.origin) / whole.pixel).astype(int)
+    heights = whole.heights.copy()
+    heights[j : j + shape[0], i : i + shape[1]] -= noise
+    return MapRegion(heights, whole.frame), spectrum
+
+
+def _margin(spec: Substrate, frame: Frame, sigma: float) -> float:
+    width = frame.area / frame.length
+    if spec.margin is None:
+        return min(max(MARGIN * width, 4 * sigma), width / 4)
+    if spec.margin >= width / 2:
+        raise InputError(
+            f"substrate.margin: {spec.margin:g} nm on each side leave nothing of a domain "
+            f"{width:g} nm wide; use about a tenth of that"
+        )
+    return spec.margin
+
+
+def _tiled(whole: MapRegion, spec: Substrate, frame: Frame, sigma: float) -> tuple[MapRegion, str]:
+    """A map of one period, repeated under the domain."""
+    tilted = spec.level == "plane"
+    heights = blur(without_tilt(whole.heights) if tilted else whole.heights, whole.frame, sigma)
+    tile = MapRegion(heights, whole.frame)
+    periods = frame.vectors / whole.frame.sides
+    if frame.periodic and not np.allclose(periods, np.rint(periods), rtol=0, atol=1e-9):
+        # The cell is not made of whole tiles, but the map may hold several cells.
+        surface, points = GridSurface(heights, whole.frame), whole.frame.grid(61, 59)
+        here = surface(points)[:, 0]
+        if max(np.std(surface(points + a)[:, 0] - here) for a in frame.vectors) > 0.02 * here.std():
+            raise InputError(
+                f"{spec.file}: the map, repeated every {whole.frame.sides[0]:g} × "
+                f"{whole.frame.sides[1]:g} nm, does not have the period of the domain; leave out "
+                "[domain], or substrate.periodic (a rhombus of edge L needs a map of L × √3 L)"
+            )
+        tile = tile.resampled(frame)
+    return tile, "edges" if tilted else "none"
+
+
+def _made_periodic(
+    whole: MapRegion, spec: Substrate, frame: Frame, sigma: float, margin: float, notes: list[str]
+) -> tuple[MapRegion, str]:
+    """The part of the map under a periodic cell, with its seams closed."""
+    counts = np.diag(frame.vectors) / whole.pixel
+    aligned = frame.vectors[0, 1] == frame.vectors[1, 0] == 0 and not frame.origin.any()
+    if aligned and abs(counts - np.rint(counts)).max() < 1e-6 and counts.min() > 1.5:
+        patch = whole.part(np.zeros(2), np.rint(counts))
+    else:
+        patch = whole.around(frame, 8 * whole.pixel.max()).resampled(frame)
+    level = "edges" if spec.level == "auto" else spec.level
+    heights = patch.heights
+    if level != "none":
+        heights = without_tilt(heights) if level == "edges" else patch.without_plane(patch)
+        heights = heights - heights.mean()
+    closed = close_seams(heights, margin * frame.sides[::-1] / frame.area)
+    change, closed = closed - heights, blur(closed, frame, sigma)
+    if _roughness(change, patch.pixel) > 0.05 * _roughness(closed, patch.pixel):
+        notes.append(
+            f"the relief runs across the map's border, so a margin of {margin:.3g} nm was altered; "
+            "B is meaningless there, and within about one feature's width of it B also depends on "
+            "what lies beyond the scan"
+        )
+    return MapRegion(closed, Frame(patch.frame.origin, frame.vectors, True)), level
+
+
+def _roughness(heights: Array, pixel: Array) -> float:
+    """The mean square slope along the two axes, not counting the seam."""
+    return sum(float(np.var(np.diff(heights, axis=1 - k) / pixel[k])) for k in (0, 1))
+
+
+def _open(whole: MapRegion, spec: Substrate, frame: Frame, sigma: float) -> tuple[MapRegion, str]:
+    """The part of the map under a flake."""
+    patch = whole.around(frame, 5 * sigma + 0.05 * frame.length)
+    heights = patch.heights
+    if spec.level != "none":
+        heights = patch.without_plane(whole.around(frame, 0))
+    if sigma > 0:
+        # Mirrored through its edge, the map keeps its slope there.
+        px, py = extra = np.ceil(6 * sigma / patch.pixel).astype(int) + 16
+        wider = np.pad(heights, [(py, py), (px, px)], mode="reflect", reflect_type="odd")
+        sides = (patch.counts + 2 * extra) * patch.pixel
+        wider = close_seams(wider, 8 / (patch.counts + 2 * extra))
+        heights = blur(wider, Frame.box((0, 0), sides, True), sigma)[py:-py, px:-px]
+    return MapRegion(heights, patch.frame), "none" if spec.level == "none" else "plane"
+
+
+def _notes(frame: Frame, patch: MapRegion, spectrum: Spectrum, wavelength: float) -> list[str]:
+    notes = []
+    if np.ptp(patch.heights) > patch.frame.length:
+        notes.append(
+            f"the map's heights span {np.ptp(patch.heights):.3g} nm, more than its width; "
+            "check their unit"
+        )
+    if patch.counts.min() < 16 or wavelength < 3 * patch.pixel.max():
+        notes.append(
+            "the map has too few pixels for its features, so B is unreliable; "
+            "use a finer scan or a larger substrate.smoothing"
+        )
+    elif (noise := spectrum.noise.sum()) > 0.5 * spectrum.power.sum():
+        notes.append(f"the map is mostly noise ({noise**0.5:.3g} nm rms), so B is unreliable")
+    if wavelength < 0.8 * frame.length / WAVES_PER_SIDE:
+        notes.append(
+            f"the map has features of {wavelength:.3g} nm, too fine for the default mesh; "
+            "raise substrate.smoothing or crop the map"
+        )
+    return notes

@@ -1,0 +1,1 @@
+"""The wanted fields: patterns, expressions, tables and images."""

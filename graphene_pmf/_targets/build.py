@@ -1,0 +1,184 @@
+"""The wanted field and its weight, as functions of the undeformed position."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._case.schema import Target
+from .._errors import InputError
+from .._geometry.blur import blurred_field
+from .._geometry.frame import Frame
+from .._types import Array, Field
+from .._units import working_unit
+from .expression import parse_expression
+from .field_files import read_field
+from .patterns import PATTERNS
+
+_PROBES = 160  # per side of the grid on which a target is checked when it is built
+_LARGEST = 1e12  # so that squares and their sums stay finite
+
+
+@dataclass(frozen=True, eq=False)
+class TargetField:
+    """A target, ready to be evaluated anywhere in the domain."""
+
+    values: Field  # in T, in eV or a pure number
+    weight: Field | None  # never negative
+    description: dict[str, Any]
+    notes: list[str]
+    amplitude: float | None  # what multiplies it; a table with a unit of its own has none
+
+
+def build_target(spec: Target, frame: Frame, inside: Field | None = None) -> TargetField:
+    """Read and check a target. For a flake, `inside` tells which points of the frame are on it."""
+    inside = None if frame.periodic else inside
+    domain = frame.probes(_PROBES)
+    if inside is not None:
+        domain = domain[inside(domain).astype(bool)]
+    if not len(domain):
+        raise InputError("domain: the flake fills almost none of the box around it")
+    notes: list[str] = []
+    source, key, factor, description = _source(spec, frame, domain, notes)
+    values = _checked(lambda points: factor * source(points), frame, key)
+    if not values(domain).any():
+        raise InputError(
+            f"{key}: the target is zero everywhere in the domain, so no misfit relative to it "
+            "exists; give a field that is not"
+        )
+    if spec.smoothing:
+        if spec.smoothing > frame.length:
+            raise InputError(
+                f"target.smoothing: {spec.smoothing:g} nm is more than the domain's "
+                f"{frame.length:g} nm; use a small part of that"
+            )
+        values = blurred_field(values, frame, spec.smoothing, inside)
+    weight = _weight(spec, frame, domain, notes)
+    if weight is not None and not (weight(domain) * values(domain)).any():
+        raise InputError("target.weight: it is zero wherever the target is not; widen it")
+    amplitude = None if description.get("has_unit") else spec.factor
+    description |= {
+        "observable": _name(spec.observable),
+        "unit": working_unit(spec.kind),
+        "amplitude": amplitude,
+        "smoothing_nm": spec.smoothing,
+        "weight": None if weight is None else _name(spec.weight or str(spec.weight_file)),
+    }
+    return TargetField(values, weight, description, notes, amplitude)
+
+
+def _source(
+    spec: Target, frame: Frame, domain: Array, notes: list[str]
+) -> tuple[Field, str, float, dict[str, Any]]:
+    """The field as given, its name in messages, what multiplies it, and its description."""
+    factor = spec.factor or 1.0
+    if spec.pattern is not None:
+        if spec.pattern == "uniform" and frame.periodic:
+            raise InputError(
+                'target.pattern: "uniform" is impossible on a periodic cell, where B has no mean; '
+                'use a finite flake, such as shape = "disc"'
+            )
+        pattern = PATTERNS[spec.pattern]
+        described = {"source": "pattern", "pattern": spec.pattern}
+        return lambda p: pattern(*_fractional(frame, p).T), "target.pattern", factor, described
+    if spec.expression is not None:
+        field = parse_expression(spec.expression, frame, key := "target.expression")
+        return field, key, factor, {"source": "expression", "expression": spec.expression}
+    if spec.function is not None:
+        field = _from_python(spec.function, key := "target.function")
+        return field, key, factor, {"source": "function", "function": _name(spec.function)}
+    assert spec.file is not None
+    read = read_field(spec.file, spec.kind, frame, domain)
+    notes += read.notes
+    table = read.description["source"] == "table"
+    if read.has_unit and spec.factor is not None:
+        notes.append(f"target.amplitude is not applied: {spec.file.name} has a unit of its own")
+    if not read.has_unit and spec.factor is None and not (table and spec.kind == "ratio"):
+        unit = working_unit(spec.kind)
+        example = f'"10 {unit}"' if unit else "0.01"
+        other = f", or put _{unit} after the column's name" if table else ""
+        raise InputError(
+            f"{spec.file}: its values have no unit, and target.amplitude is missing; "
+            f"say what a value of 1 stands for, as in amplitude = {example}{other}"
+        )
+    description = read.description | {"has_unit": bool(read.has_unit)}
+    return read.field, str(spec.file), 1.0 if read.has_unit else factor, description
+
+
+def _weight(spec: Target, frame: Frame, domain: Array, notes: list[str]) -> Field | None:
+    key = "target.weight"
+    if spec.weight_file is not None:
+        read = read_field(spec.weight_file, "weight", frame, domain)
+        notes += read.notes
+        if read.description["range"][0] < 0:
+            raise InputError(f"{spec.weight_file}: a weight is negative; use 0 for no weight")
+        return _checked(lambda p: np.maximum(read.field(p), 0), frame, str(spec.weight_file))
+    if spec.weight is None:
+        return None
+    if isinstance(spec.weight, str):
+        field = _checked(parse_expression(spec.weight, frame, key), frame, key)
+    else:
+        field = _checked(_from_python(spec.weight, key), frame, key)
+
+    def weight(points: Array) -> Array:
+        values = field(points)
+        if (values < -1e-9).any():
+            x, y = points[values.argmin()]
+            raise InputError(f"{key}: it is negative at ({x:.4g}, {y:.4g}) nm; use 0 for no weight")
+        return np.maximum(values, 0)
+
+    return weight
+
+
+def _fractional(frame: Frame, points: Array) -> Array:
+    """ξ, rounded so that points on a pattern's edge all fall on the same side of it."""
+    return np.round(frame.fractional(points), 12)
+
+
+def _checked(field: Field, frame: Frame, key: str) -> Field:
+    """The field repeated with the cell, if that is periodic, and refused where it is not finite."""
+
+    def values(points: Array) -> Array:
+        points = np.asarray(points, dtype=float)
+        if frame.periodic:
+            points = points - np.floor(frame.fractional(points) + 1e-13) @ frame.vectors
+        with np.errstate(over="ignore"):
+            result = field(points)
+        wrong = ~(abs(result) < _LARGEST)
+        if wrong.any():
+            x, y = points[wrong][0]
+            raise InputError(
+                f"{key}: the value at ({x:.4g}, {y:.4g}) nm is {result[wrong][0]:g}; it must be "
+                f"finite, and below {_LARGEST:g}, everywhere in the domain"
+            )
+        return result
+
+    return values
+
+
+def _from_python(function: Callable[..., Any], key: str) -> Field:
+    """f(x_nm, y_nm), whether it takes arrays or only numbers, or returns a constant."""
+
+    def field(points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            try:
+                values = np.asarray(function(*points.T.copy()))
+                # One number may be a constant, or a reduction such as a norm over all the points.
+                vectorised = values.shape == (len(points),)
+            except (TypeError, ValueError, IndexError):
+                vectorised = False
+            try:
+                if not vectorised:
+                    values = np.array([function(x, y) for x, y in points.tolist()])
+            except (TypeError, ValueError, ArithmeticError) as error:
+                raise InputError(f"{key}: f(x_nm, y_nm) failed with {error!r}") from error
+        if values.shape != (len(points),) or values.dtype.kind not in "biuf":
+            raise InputError(f"{key}: f(x_nm, y_nm) must return one real number for each point")
+        return values.astype(float)
+
+    return field
+
+
+def _name(given: str | Callable[..., Any]) -> str:
+    return given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)

@@ -1,0 +1,145 @@
+"""A field from its values at listed points, on a grid or scattered."""
+
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import InputError
+from .._geometry.frame import Frame
+from .._geometry.raster import Raster
+from .._readers.limits import MAX_SCATTERED
+from .._readers.regular_grid import RegularGrid, find_grid
+from .._types import Array, Field
+
+_NEIGHBOURS = 8
+_UNCOVERED = 0.02  # the share of the domain that may lie far from every point
+
+
+def interpolate_table(
+    path: Path, points: Array, values: Array, frame: Frame, domain: Array
+) -> tuple[Field, str]:
+    """The field within the frame, and how the points lie. They must cover the points `domain`."""
+    for coordinates in (frame.fractional, np.asarray):
+        lattice = find_grid(coordinates(points), values)
+        if lattice is None or np.isnan(lattice.values).any():
+            continue
+        if frame.periodic and coordinates is not np.asarray and (cell := _one_period(lattice)):
+            return _on_grid(cell, coordinates, periodic=True), "grid"
+        position = (coordinates(domain) - lattice.start) / lattice.step
+        if (position >= -1).all() and (position <= lattice.counts).all():
+            return _on_grid(lattice, coordinates, periodic=False), "grid"
+    return _scattered(path, points, values, frame, domain), "scattered"
+
+
+def _on_grid(lattice: RegularGrid, coordinates: Field, periodic: bool) -> Field:
+    raster = Raster(lattice.values, periodic)
+    start, step = lattice.start, lattice.step
+    return lambda points: raster((coordinates(points) - start) / step)
+
+
+def _one_period(lattice: RegularGrid) -> RegularGrid | None:
+    """The lattice in ξ without a repeated seam, if it spans exactly one cell."""
+    counts = np.rint(1 / lattice.step).astype(int)
+    extra = lattice.counts - counts
+    if (abs(counts * lattice.step - 1) > 0.1 * lattice.step).any() or not set(extra) <= {0, 1}:
+        return None
+    values = lattice.values
+    tolerance = 1e-3 * np.ptp(values)
+    if extra[0] and abs(values[:, -1] - values[:, 0]).max() > tolerance:
+        return None
+    if extra[1] and abs(values[-1] - values[0]).max() > tolerance:
+        return None
+    return RegularGrid(lattice.start, 1 / counts, values[: counts[1], : counts[0]])
+
+
+def _scattered(path: Path, points: Array, values: Array, frame: Frame, domain: Array) -> Field:
+    """Clough–Tocher interpolation, sampled once on a fine grid so that it is quick to evaluate."""
+    from scipy.interpolate import CloughTocher2DInterpolator
+    from scipy.spatial import KDTree, QhullError
+
+    low, high = points.min(axis=0), points.max(axis=0)
+    uncovered = InputError(
+        f"{path}: the points do not cover the domain. They span x from {low[0]:g} to {high[0]:g} "
+        f"and y from {low[1]:g} to {high[1]:g} nm, and the domain x from "
+        f"{domain[:, 0].min():.3g} to {domain[:, 0].max():.3g} and y from "
+        f"{domain[:, 1].min():.3g} to {domain[:, 1].max():.3g} nm; check the unit and the origin, "
+        "and leave no large gaps"
+    )
+    if len(points) > MAX_SCATTERED:
+        raise InputError(
+            f"{path}: {len(points)} points that are not a full grid over the domain are more "
+            f"than the limit of {MAX_SCATTERED}; give a grid that covers it, or fewer points"
+        )
+    points, values = _merged(path, points, values)
+    if frame.periodic:
+        points, values = _into_cell(points, values, frame)
+    count = np.count_nonzero((abs(frame.fractional(points) - 0.5) <= 0.5 + 1e-4).all(axis=1))
+    if count < 3:
+        raise uncovered
+    if frame.periodic:
+        points, values = _with_images(points, values, frame)
+    tree, neighbours = KDTree(points), min(_NEIGHBOURS, len(points))
+    gap, nearest = tree.query(domain)
+    local = tree.query(points[nearest], neighbours)[0][:, -1]
+    if np.mean(gap > np.maximum(local, 1.5 * np.sqrt(frame.area / count))) > _UNCOVERED:
+        raise uncovered
+
+    counts = np.clip(4 * frame.sides * np.sqrt(count / frame.area), 128, 768).astype(int)
+    nodes = frame.grid(*counts)
+    try:
+        sampled = CloughTocher2DInterpolator(points, values)(nodes)
+    except QhullError:
+        raise InputError(f"{path}: the points lie on one line; they must cover an area") from None
+    near = tree.query(nodes, neighbours)[1]
+    outside = np.isnan(sampled)
+    sampled[outside] = _planes(nodes[outside], points[near[outside]], values[near[outside]])
+    # At a jump a cubic overshoots. A smooth peak tops the values around it by little.
+    least, most = values[near].min(axis=1), values[near].max(axis=1)
+    slack = np.minimum(0.5 * (most - least), 0.04 * np.ptp(values))
+    sampled = np.clip(sampled, least - slack, most + slack).reshape(counts).T
+    return _on_grid(
+        RegularGrid(0.5 / counts, 1 / counts, sampled), frame.fractional, frame.periodic
+    )
+
+
+def _merged(path: Path, points: Array, values: Array) -> tuple[Array, Array]:
+    """Each point once."""
+    _, first, which = np.unique(points @ [1, 1j], return_index=True, return_inverse=True)
+    differs = abs(values - values[first][which]) > 1e-3 * np.ptp(values)
+    if differs.any():
+        x, y = points[differs][0]
+        raise InputError(f"{path}: the point ({x:g}, {y:g}) nm has two different values; keep one")
+    return points[first], values[first]
+
+
+def _into_cell(points: Array, values: Array, frame: Frame) -> tuple[Array, Array]:
+    """The points in the cell; then those of each cell around it, moved in to where none are yet."""
+    from scipy.spatial import KDTree
+
+    xi = frame.fractional(points)
+    cells = np.floor(xi + 1e-5)  # a point on a far edge repeats one on the near edge
+    nearby = (abs(cells) <= 1).all(axis=1)
+    moved = frame.cartesian(xi - cells)
+    spacing = np.median(KDTree(points).query(points, 2)[0][:, 1])
+    kept = (cells == 0).all(axis=1)
+    for cell in np.unique(cells[nearby & ~kept], axis=0):
+        new = np.flatnonzero((cells == cell).all(axis=1))
+        present = _with_images(moved[kept], values[kept], frame)[0]
+        kept[new[KDTree(present).query(moved[new])[0] > 0.9 * spacing]] = True
+    return moved[kept], values[kept]
+
+
+def _with_images(points: Array, values: Array, frame: Frame) -> tuple[Array, Array]:
+    """The points of a cell, and their periodic images in a band around it."""
+    shifts = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)])
+    xi = (frame.fractional(points) + shifts[:, None]).reshape(-1, 2)
+    band = np.maximum(8 * np.sqrt(frame.area / max(len(points), 1)) / frame.sides, 0.1)
+    kept = (abs(xi - 0.5) < 0.5 + band).all(axis=1)
+    return frame.cartesian(xi[kept]), np.tile(values, len(shifts))[kept]
+
+
+def _planes(nodes: Array, points: Array, values: Array) -> Array:
+    """At each node, the plane through its nearest point with the slope of the next nearest."""
+    offsets, rises = points - points[:, :1], values - values[:, :1]
+    slopes = (np.linalg.pinv(offsets, rcond=0.05) @ rises[..., None])[..., 0]
+    return values[:, 0] + (slopes * (nodes - points[:, 0])).sum(axis=1)

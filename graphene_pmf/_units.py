@@ -1,0 +1,118 @@
+"""Quantities written as text, such as "10 nm", and the unit in which each kind is kept."""
+
+import math
+import re
+import unicodedata
+from functools import cache
+from typing import Any
+
+from ._errors import InputError
+
+ELECTRON_VOLT = 1.602176634e-19  # J
+FLUX_SCALE = 658.2119569  # ħ/e in T nm²
+
+# The first unit of a kind is the one that the package works in. The other everyday spellings
+# are listed so that a run need not load pint, which converts everything else.
+_UNITS: dict[str, dict[str, float]] = {
+    "length": {"nm": 1, "pm": 1e-3, "angstrom": 0.1, "Å": 0.1, "um": 1e3, "mm": 1e6, "m": 1e9},
+    "pressure": {"Pa": 1, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9, "bar": 1e5, "mbar": 1e2},
+    "field": {"T": 1, "mT": 1e-3, "tesla": 1, "gauss": 1e-4, "G": 1e-4},
+    "angle": {"deg": 1, "°": 1, "degree": 1, "degrees": 1, "rad": 180 / math.pi},
+    "stiffness": {"N/m": 1},
+    "energy": {"J": 1, "eV": ELECTRON_VOLT, "meV": 1e-3 * ELECTRON_VOLT},
+    "level": {"eV": 1, "meV": 1e-3},
+    "surface energy": {"J/m^2": 1, "J/m2": 1, "mJ/m^2": 1e-3},
+    "force": {"nN": 1, "pN": 1e-3, "uN": 1e3, "N": 1e9},
+    "ratio": {"": 1, "%": 0.01},
+}
+_QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
+_FACTOR = r"[^\W\d]+(?:(?:\^|\*\*)-?\d)?"
+_PLAIN_UNIT = re.compile(rf"{_FACTOR}(?:\s*[ */]\s*{_FACTOR}){{0,4}}")
+
+
+def working_unit(kind: str) -> str:
+    """The unit in which quantities of this kind are kept."""
+    return next(iter(_UNITS[kind]))
+
+
+def unit_factor(unit: str, kind: str) -> float:
+    """How many working units one `unit` is; InputError if it is no unit of this kind."""
+    name = unicodedata.normalize("NFKC", unit.strip().replace("²", "^2")).replace("μ", "u")
+    known = _UNITS[kind]
+    if name in known:
+        return known[name]
+    # Letter case is free, except where it tells milli from mega.
+    for spelling, factor in known.items():
+        prefixed = spelling[:1] in "mM" and len(spelling) > 1
+        if spelling.lower() == name.lower() and (not prefixed or spelling[0] == name[0]):
+            return factor
+    converted = _convert(name, kind)
+    if converted is None:
+        raise InputError(
+            f"{unit[:40]!r} is not a unit of {kind}; use one such as {', '.join(list(known)[:3])}"
+        )
+    return converted
+
+
+def parse_quantity(text: object, kind: str) -> float:
+    """The value of `text` in the working unit of `kind`."""
+    unit = working_unit(kind)
+    if isinstance(text, bool) or not isinstance(text, str | int | float):
+        raise InputError(f'expected a number with its unit, such as "10 {unit}"')
+    match = _QUANTITY.fullmatch(str(text).replace("−", "-").strip())
+    if match is None:
+        raise InputError(f'{str(text)[:40]!r} is not a finite number with a unit, like "10 {unit}"')
+    number, name = match.groups()
+    if not name and unit:
+        raise InputError(f'{number} has no unit; write it as, for example, "{number} {unit}"')
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", number):
+        raise InputError(f"the comma in {number!r} may mark decimals or thousands; use a point")
+    value = float(number.replace(",", ".")) * unit_factor(name, kind)
+    if not math.isfinite(value):
+        raise InputError(f"{str(text)[:40]!r} is not finite")
+    return value
+
+
+def named_quantity(name: str, text: object, kind: str) -> float:
+    """`parse_quantity`, with the name of the key or flag in any error."""
+    try:
+        return parse_quantity(text, kind)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def length_unit(text: str) -> float:
+    """The nm in a `unit` key, which is a unit ("um") or a length ("5 nm")."""
+    if text.strip()[:1] not in "0123456789.+-":
+        return unit_factor(text, "length")
+    if (value := parse_quantity(text, "length")) <= 0:
+        raise InputError(f"{text!r} must be positive")
+    return value
+
+
+def format_quantity(value: float, kind: str) -> str:
+    """Text that `parse_quantity` reads back to the same float."""
+    return f"{float(value)!r} {working_unit(kind)}".strip()
+
+
+def _convert(name: str, kind: str) -> float | None:
+    # pint evaluates arithmetic, so it sees nothing but names and one-digit powers.
+    if len(name) > 40 or not _PLAIN_UNIT.fullmatch(name) or kind == "ratio":
+        return None
+    import pint
+
+    try:
+        one = _registry().Quantity(1.0, name)
+        # Any pure number converts to degrees, so an angle has to be built on the radian.
+        if kind == "angle" and str(one.to_root_units().units) != "radian":
+            return None
+        return float(one.to(working_unit(kind)).magnitude)
+    except (pint.PintError, ValueError, TypeError, AssertionError):
+        return None
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
