@@ -1,6 +1,7 @@
 """The tables of docs/accuracy.md, from the tests' independent solvers: `make accuracy`.
 
-It takes about half an hour. `python benchmarks/accuracy.py forward flakes` runs only those parts.
+Every figure is held to the documented one, and the exit status is 1 if any is missed.
+`python benchmarks/accuracy.py forward flakes` runs only those parts.
 """
 
 import sys
@@ -16,10 +17,25 @@ from cases import ROWS, cell, design, disc, error, to_design
 from collocation import Collocation, rhombus
 
 PATTERNS = ("triangles", "kagome", "stripes", "rhombus")
+# The best known misfits, by order and amplitude. A design must come within 1 % of them.
+BEST = {
+    (2, 10): (0.401, 0.399, 0.327, 0.489),
+    (2, 100): (0.411, 0.394, 0.392, 0.504),
+    (4, 10): (0.306, 0.312, 0.258, 0.443),
+}
+MISSED: list[str] = []
 
 
 def row(*entries: object) -> None:
     print("|", " | ".join(map(str, entries)), "|", flush=True)
+
+
+def held(value: float, most: float, form: str) -> str:
+    """The value as text, marked if it is above its limit."""
+    text = format(value, form)
+    if not value <= most:
+        MISSED.append(text := f"{text} (MISSED {format(most, form)})")
+    return text
 
 
 def estimate(result: pmf.Result) -> float:
@@ -28,52 +44,55 @@ def estimate(result: pmf.Result) -> float:
 
 
 def forward() -> None:
-    row("Divisions", "Nodal error of B", "Its estimate")
+    row("Divisions", "Nodal error of B", "Factor between it and its estimate")
     truth = Collocation(ROWS, rhombus(10))
-    for divisions in (20, 40, 80, 160):
+    for divisions, most in ((20, 0.0525), (40, 0.0145), (80, 0.00355), (160, 0.00095)):
         result = pmf.solve(cell(divisions, substrate={"coefficients": ROWS}))
         actual = error(result.fields["B_T"], truth(*result.fields["xy_nm"].T))
-        row(divisions, f"{actual:.2%}", f"{estimate(result):.2%}")
+        factor = np.exp(abs(np.log(estimate(result) / actual)))
+        row(divisions, held(actual, most, ".2%"), held(factor, 2, ".2f"))
 
 
-def designed(pattern: str, tesla: float, order: int, **tables: object) -> str:
+def designed(pattern: str, tesla: float, order: int, best: float, **tables: object) -> str:
     result = design(to_design(pattern, tesla, order, **tables))
     case, seconds = result.case, result.summary["timings_s"]["total"]
     cell_vectors, angle = rhombus(case.domain.size[0]), case.sheet.zigzag_angle
     rows, points = case.substrate.coefficients, max(45, 10 * order + 1)
     true = Collocation(rows, cell_vectors, case.load.pressure, angle, points).misfit(pattern, tesla)
-    return f"{true:.3f} ({result.verified_misfit:.3f}, {seconds:.0f} s)"
+    held(abs(result.verified_misfit - true), 0.004, ".4f")
+    return f"{held(true, 1.01 * best, '.3f')} ({result.verified_misfit:.3f}, {seconds:.0f} s)"
 
 
 def designs() -> None:
     row("True misfit (verified, time)", *PATTERNS)
-    for order, tesla in ((2, 10), (2, 20), (2, 40), (2, 70), (2, 100), (4, 10)):
-        row(f"K = {order}, {tesla} T", *(designed(name, tesla, order) for name in PATTERNS))
+    for (order, tesla), misfits in BEST.items():
+        pairs = zip(PATTERNS, misfits, strict=True)
+        row(f"K = {order}, {tesla} T", *(designed(name, tesla, order, b) for name, b in pairs))
 
 
 def others() -> None:
-    row("triangles, K = 8", designed("triangles", 10, 8))
-    row("kagome, 1 µm, 0.5 T", designed("kagome", 0.5, 2, domain={"size": "1 um"}))
+    row("triangles, K = 8", designed("triangles", 10, 8, 0.233))
+    row("kagome, 1 µm, 0.5 T", designed("kagome", 0.5, 2, 0.399, domain={"size": "1 um"}))
     free = {"controls": ["substrate", "zigzag_angle"]}
-    row("rhombus, angle free", designed("rhombus", 10, 2, design=free))
-    row("kagome, 300 T", designed("kagome", 300, 2))
-
-
-def drum_error(nm: float, bar: float, **domain: object) -> str:
-    result = pmf.solve(disc(nm, domain=domain, load={"pressure": f"{bar} bar"}))
-    inside = np.hypot(*result.fields["xy_nm"].T) < 0.4 * nm
-    truth = drum(nm / 2 * 1e-9, 1e5 * bar)[1](*result.fields["xy_nm"][inside].T)
-    return (
-        f"{error(result.fields['B_T'][inside], truth):.1%} ({result.summary['mesh']['divisions']})"
-    )
+    row("rhombus, angle free", designed("rhombus", 10, 2, 0.423, design=free))
 
 
 def flakes() -> None:
-    row("Error of B (divisions)", "default", *["hhj"] * 2, *["p1"] * 3)
-    meshes = [{"divisions": count} for count in (16, 32)]
-    meshes += [{"divisions": count, "element": "p1"} for count in (24, 48, 96)]
-    for nm, bar in ((20, 0.1), (20, 30), (100, 100), (1000, 1)):
-        row(f"{nm} nm, {bar} bar", *(drum_error(nm, bar, **mesh) for mesh in [{}, *meshes]))
+    row("Error of B (divisions)", "default", "hhj (32)", "p1 (96)")
+    meshes = {}, {"divisions": 32}, {"divisions": 96, "element": "p1"}
+    for nm, bar, *percents in (
+        (20, 0.1, 0.9, 0.5, 0.3),
+        (20, 30, 2.5, 4.5, 3.4),
+        (100, 100, 1.6, 0.8, 4.7),
+        (1000, 1, 1.8, 0.9, 0.8),
+    ):
+        entries, truth = [], drum(nm / 2 * 1e-9, 1e5 * bar)[1]
+        for domain, percent in zip(meshes, percents, strict=True):
+            fields = pmf.solve(disc(nm, domain=domain, load={"pressure": f"{bar} bar"})).fields
+            inside = np.hypot(*fields["xy_nm"].T) < 0.4 * nm
+            found = error(fields["B_T"][inside], truth(*fields["xy_nm"][inside].T))
+            entries.append(held(found, (percent + 0.05) / 100, ".1%"))
+        row(f"{nm} nm, {bar} bar", *entries)
 
 
 if __name__ == "__main__":
@@ -81,3 +100,4 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or parts:
         parts[name]()
         print()
+    sys.exit(f"Missed: {'; '.join(MISSED)}" if MISSED else 0)

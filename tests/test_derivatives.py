@@ -5,12 +5,13 @@ from collections import Counter
 import numpy as np
 import pyadjoint
 import pytest
-from cases import KAGOME, ROWS, cell, disc, error, scaled, to_design
+import ufl
+from cases import KAGOME, ROWS, cell, design, disc, error, scaled, to_design
 from mpi4py import MPI
 
 import graphene_pmf as pmf
-from graphene_pmf._inverse import problem as problem_module
-from graphene_pmf._inverse.problem import Problem, Stage
+from graphene_pmf._inverse import objective as objective_module
+from graphene_pmf._inverse.objective import Fidelity, TapedObjective
 from graphene_pmf._inverse.surrogate import Surrogate
 from graphene_pmf._setup.prepared import prepare
 from graphene_pmf._setup.resolution import Resolution
@@ -89,8 +90,8 @@ def test_regulariser_is_the_mean_square_slope():
 
 
 def posed(case, divisions, **stage):
-    problem = Problem(
-        prepare(case), (), Stage(Resolution(divisions), **stage), MPI.COMM_SELF, Counter()
+    problem = TapedObjective(
+        prepare(case), Fidelity(Resolution(divisions), **stage), MPI.COMM_SELF, Counter()
     )
     return problem, problem.controls.pack(lambda control: control.values)
 
@@ -100,12 +101,12 @@ def test_gauss_newton_agrees_with_the_adjoint_with_every_penalty_active(monkeypa
     case = PATTERNED.replace(design={"controls": ["substrate", "pressure", "zigzag_angle"]})
     problem, x = posed(case, 12, aims=aims, sharp=True)
     problem.value(x)
-    assert all(term.value() > 0 for term in problem.experiments[0].terms)
+    assert all(term.value() > 0 for term in problem.quantities[0])
     adjoint = problem.functional.derivative().values
     dense, step = problem.quadratic(x), direction(len(x))
     assert error(dense.gradient, adjoint) < 1e-7
 
-    monkeypatch.setattr(problem_module, "DENSE_LIMIT", 0)
+    monkeypatch.setattr(objective_module, "DENSE_LIMIT", 0)
     assert error(problem.quadratic(x).product(step), dense.hessian @ step) < 1e-7
     slope = (problem.value(x + 1e-6 * step) - problem.value(x - 1e-6 * step)) / 2e-6
     assert adjoint @ step == pytest.approx(slope, rel=1e-5)
@@ -128,3 +129,60 @@ def test_the_screen_predicts_the_plate(weight):
     assert error(gradient, problem.quadratic(x).gradient) < 0.1
     slope = (screen.value(x + 1e-6 * step) - screen.value(x - 1e-6 * step)) / 2e-6
     assert gradient @ step == pytest.approx(slope, rel=1e-6)
+
+
+def test_the_default_design_takes_its_gradient_from_the_reduced_functional(monkeypatch):
+    case = to_design(domain={"divisions": 10, "refine": False}).replace(
+        substrate={"coefficients": ROWS}
+    )
+    honest, derivative = design(case), pyadjoint.ReducedFunctional.derivative
+    monkeypatch.setattr(
+        pyadjoint.ReducedFunctional, "derivative", lambda self: derivative(self)._ad_mul(-1)
+    )
+    misled = design(case)
+    assert honest.summary["converged"] and not misled.summary["converged"]
+    assert misled.misfit > honest.misfit + 0.2
+
+
+def test_blocks_are_differentiated_about_the_tapes_values_not_the_last_solve():
+    problem, x = posed(PATTERNED, 8)
+    problem.value(x)
+    expected = problem.functional.derivative().values
+    problem.functional(problem.functional.controls[0].control)
+    problem.simulations[0].solve(2 * x + direction(len(x)))
+    problem.simulations[0].recover()
+    assert error(problem.functional.derivative().values, expected) < 1e-7
+
+
+def test_a_users_own_term_is_differentiated_and_shapes_the_design():
+    def mixed(state):
+        return (
+            20 * state.w**2 * (1 + ufl.sin(state.x[0])) + state.B * state.v[0] + state.strain[0, 1]
+        )
+
+    functional = pmf.reduced_functional(PATTERNED, terms=[mixed])
+    at = functional.controls[0].control
+    assert pyadjoint.taylor_test(functional, at, at.like(direction(24))) >= 1.95
+
+    # With B² added to (B − target)², the best field is half as strong.
+    case = to_design(order=1, domain={"divisions": 24, "refine": False})
+    plain, halved = design(case), design(case, terms=[lambda state: (state.B / 10) ** 2])
+    assert halved.fields["B_T"].std() / plain.fields["B_T"].std() == pytest.approx(0.5, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda like: (-0.2, 0.2),
+        lambda like: [like(-0.2), like(0.2)],
+        lambda like: [[like(-0.2)], [0.2]],
+        lambda like: [like(-0.2), 0.2],
+    ],
+)
+def test_pyadjoints_bounds_work_in_their_usual_forms(form):
+    functional = pmf.reduced_functional(to_design(order=1, domain={"divisions": 6}))
+    like = functional.controls[0].control.like
+    best = pyadjoint.minimize(functional, bounds=form(like), options={"ftol": 1e-3})
+    assert abs(np.asarray(best)).max() == pytest.approx(0.2)
+    with pytest.raises(NotImplementedError, match="no Hessian"):
+        functional.hessian(like(1.0))

@@ -6,7 +6,8 @@ from cases import ROWS, cell, design, scaled, to_design, warned
 from collocation import Collocation, rhombus
 
 import graphene_pmf as pmf
-from graphene_pmf._inverse.gauss_newton import Iterate, Quadratic, gauss_newton
+from graphene_pmf._inverse.gauss_newton import Quadratic, gauss_newton
+from graphene_pmf._inverse.iterate import Iterate
 
 # The best known continuum misfits, by order and amplitude.
 BEST = {

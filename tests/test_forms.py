@@ -10,11 +10,12 @@ from mpi4py import MPI
 import graphene_pmf as pmf
 from graphene_pmf import forms
 from graphene_pmf._geometry.flake import build_flake
-from graphene_pmf._mechanics import arrays, meshes
-from graphene_pmf._mechanics.patches import patch_recovery
-from graphene_pmf._mechanics.spaces import Spaces
+from graphene_pmf._mechanics import arrays
+from graphene_pmf._mechanics.discretisations.elements import Linear
+from graphene_pmf._mechanics.discretisations.patches import patch_recovery
+from graphene_pmf._mechanics.discretisations.regions import FlakeMesh, Torus
 
-X = ufl.SpatialCoordinate(meshes.torus(MPI.COMM_SELF, np.eye(2), (3, 3)).mesh)
+X = ufl.SpatialCoordinate(Torus(MPI.COMM_SELF, np.eye(2), (3, 3)).mesh)
 POINT = (0.3, -0.7)
 
 
@@ -54,9 +55,7 @@ def recovered(spaces, function):
 @pytest.mark.parametrize("shape", ["disc", "rectangle"])
 def test_patch_recovery_is_the_least_squares_fit_with_the_papers_boundary_rule(shape):
     domain = disc(10, domain={"shape": shape, "edge": "clamped"}).domain
-    spaces = Spaces(
-        meshes.flake(MPI.COMM_SELF, build_flake(domain).mesh(6).first_order(), 10), "p1"
-    )
+    spaces = Linear(FlakeMesh(MPI.COMM_SELF, build_flake(domain).mesh(6).first_order(), 10))
     nodes, cells = spaces.node_points(), spaces.nodes.dofmap.list
     assert recovered(spaces, lambda x, y: 1 + 2 * x - y)[1] == pytest.approx(1 + nodes @ [2, -1])
 
@@ -78,7 +77,7 @@ def test_patch_recovery_is_the_least_squares_fit_with_the_papers_boundary_rule(s
 
 
 def test_patch_recovery_on_the_torus_is_the_mean_of_six_cells():
-    spaces = Spaces(meshes.torus(MPI.COMM_SELF, rhombus(1), (5, 5)), "p1")
+    spaces = Linear(Torus(MPI.COMM_SELF, rhombus(1), (5, 5)))
     centroids, values = recovered(spaces, np.hypot)
     sums = np.bincount(spaces.nodes.dofmap.list.ravel(), np.repeat(np.hypot(*centroids.T), 3))
     assert values == pytest.approx(sums / 6)

@@ -133,16 +133,16 @@ def test_both_solvers_tell_a_stable_gap_from_an_unstable_one(linear):
 
     from mpi4py import MPI
 
-    from graphene_pmf._mechanics.model import Model
+    from graphene_pmf._mechanics.model import ForwardModel
     from graphene_pmf._setup.prepared import prepare
     from graphene_pmf._setup.resolution import Resolution
 
     setup = prepare(cell(substrate={}))
-    model = Model(setup, setup.scales(), Resolution(8), MPI.COMM_SELF, Counter())
-    solver, plate = model.equilibrium.linear_solver(linear == "krylov", 1e-8), model.plate
+    model = ForwardModel(setup, setup.scales(), Resolution(8), MPI.COMM_SELF, Counter())
+    solver, plate = model.newton.linear_solver(linear == "krylov", 1e-8), model.plate
     plate.apply(pmf.Loads())
     for opening, stable in [(1.19, True), (1.21, False)]:
-        plate.state.x.array[2::6] = opening * plate.rest_gap.value
+        plate.state.x.array[2::6] = opening * plate.adhesion.rest
         solver.assemble()
         assert solver.positive() is stable
 

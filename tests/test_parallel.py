@@ -28,11 +28,12 @@ def test_bad_input_is_reported_once(tmp_path):
     assert done.stderr.count("ordre") == 1 and "Traceback" not in done.stderr
 
 
-@pytest.mark.parametrize("where", ["terms.Mismatch.sample", "linearisation.Linearisation.dense"])
+@pytest.mark.parametrize("where", ["mismatch.Mismatch.sample", "objective.Chain.curvature"])
 def test_an_error_on_one_rank_ends_all(where):
     script = f"""
 from cases import design, to_design
-from graphene_pmf._inverse import linearisation, terms
+from graphene_pmf._inverse import objective
+from graphene_pmf._quantities import mismatch
 from mpi4py import MPI
 if MPI.COMM_WORLD.rank == 1:
     {where} = lambda *arguments: 1 / 0
@@ -67,4 +68,26 @@ first, *_, last = [spare() for _ in range(5)]
 assert last >= first, (first, last)
 """
     done = run("-c", script, ranks=ranks, cwd=HERE)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_stalled_adjoint_in_one_group_ends_the_search_on_all():
+    script = """
+from cases import ROWS, design, to_design
+from graphene_pmf._inverse import objective
+from graphene_pmf._mechanics import linear
+from mpi4py import MPI
+
+def stall(*arguments, **keys):
+    raise linear.Stalled("conjugate gradients did not converge")
+
+if MPI.COMM_WORLD.rank == 1:
+    linear.Sensitivity.solve = stall
+points = [{"pressure": "0 bar", "amplitude": "8 T"}, {"pressure": "9 bar", "amplitude": "9 T"}]
+case = to_design(domain={"divisions": 8, "refine": False}, substrate={"coefficients": ROWS})
+for method, objective.DENSE_LIMIT in ("l-bfgs-b", 130), ("gauss-newton", 130), ("gauss-newton", 0):
+    summary = design(case.replace(design={"operating_points": points, "method": method})).summary
+    assert not summary["converged"] and "did not converge" in summary["ended_by"]
+"""
+    done = run("-c", script, ranks=2, cwd=HERE)
     assert done.returncode == 0, done.stderr

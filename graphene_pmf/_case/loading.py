@@ -33,13 +33,17 @@ _MISTAKES = (
 
 def load_case(path: str | os.PathLike[str]) -> Case:
     """Read a case file. Paths in it are relative to it. Bad input raises `InputError`."""
-    path = Path(path)
+    return read_case(Path(path), stored=False)
+
+
+def read_case(path: Path, stored: bool) -> Case:
+    """A case that is `stored` with a result opens even with solver options that are now refused."""
     text = read_text(path, MAX_BYTES)
     case = Case.__new__(Case)
     try:
         tables = _parse(text)
         _check_version(tables)
-        case._read(tables, {"directory": path.parent})
+        case._read(tables, {"directory": path.parent, "stored": stored})
     except RecursionError:
         raise InputError(f"{path}: brackets or keys are nested too deeply for a case") from None
     except InputError as error:

@@ -1,9 +1,12 @@
 """Everything that acts on the sheet, and so everything that a control can change."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from .._errors import InputError
 from .._types import Array, Field
 
 
@@ -30,6 +33,11 @@ class Loads:
     adhesion: Field | None = None
     edge_displacement: Field | None = None
     shape: Field | None = None
+    _further: Mapping[str, Any] = field(default_factory=dict)  # from a control to its energy term
+
+    def __post_init__(self) -> None:
+        if not np.isfinite([self.pressure, self.zigzag_angle]).all():
+            raise InputError("Loads.pressure and Loads.zigzag_angle must be finite numbers")
 
     def replace(self, **changes: Any) -> "Loads":
         """A copy with these attributes set."""
@@ -39,7 +47,17 @@ class Loads:
         """A copy with each of these functions added to the one that is there, if any."""
         return self.replace(**{k: _sum(getattr(self, k), new) for k, new in fields.items()})
 
-    def _scaled(self, factor: float, names: tuple[str, ...]) -> "Loads":
+    def _at(self, name: str, points: Array, *shape: int) -> Array:
+        """One of the functions at these points, or zeros if it is absent. It may be a user's."""
+        function: Field | None = getattr(self, name)
+        if function is None:
+            return np.zeros((len(points), *shape))
+        values, wanted = np.asarray(function(points), dtype=float), ("P", *shape)
+        if values.shape != (len(points), *shape) or not np.isfinite(values).all():
+            raise InputError(f"Loads.{name} must give finite values of shape {wanted} for P points")
+        return values
+
+    def _scaled(self, factor: float, *names: str) -> "Loads":
         """A copy with the named loads multiplied by `factor`."""
         return replace(self, **{name: _times(getattr(self, name), factor) for name in names})
 

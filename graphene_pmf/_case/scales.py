@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass
 
-from .._units import FLUX_SCALE
+import numpy as np
+
+from .._types import Array
+from .observables import field_per_strain_gradient
 from .schema import Sheet, Substrate
 
 _NM = 1e-9
-
-
-def field_per_strain_gradient(sheet: Sheet) -> float:
-    """ħc/(ae) in T nm."""
-    return FLUX_SCALE * sheet.hopping_decay / sheet.bond_length
 
 
 @dataclass(frozen=True)
@@ -35,6 +33,11 @@ class Scales:
     def height(self) -> float:
         """The unit of w, z and the gap: L √ε, in nm."""
         return self.length * self.strain**0.5
+
+    @property
+    def surface_units(self) -> Array:
+        """The factors from nm to dimensionless, for a surface's six columns."""
+        return self.length ** np.array([0, 1, 1, 2, 2, 2]) / self.height
 
     @property
     def moment(self) -> float:

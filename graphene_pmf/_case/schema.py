@@ -3,7 +3,6 @@
 Values are given as text with a unit and are kept as floats in nm, Pa, T, degrees and nN.
 """
 
-import re
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
@@ -11,6 +10,7 @@ from pydantic import (
     Field,
     StrictInt,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -18,6 +18,8 @@ from pydantic import (
 from .._errors import InputError
 from .._units import named_quantity
 from .map_keys import MapKeys
+from .observables import OBSERVABLES
+from .petsc_options import safe_options
 from .values import (
     Angle,
     AnyCase,
@@ -44,16 +46,6 @@ Edge = Annotated[Literal["periodic", "clamped", "simply-supported", "free"], Any
 Poisson = Annotated[Number, Field(gt=-1, lt=1)]
 Index = Annotated[Whole, Field(ge=-256, le=256)]
 Mode = tuple[Index, Index, Number, Number]
-
-# The kind of unit that each built-in observable has; see units.py.
-OBSERVABLE_KINDS = {
-    "B": "field",
-    "deformation_potential": "level",
-    "fermi_velocity": "ratio",
-    "strain_xx": "ratio",
-    "strain_yy": "ratio",
-    "strain_xy": "ratio",
-}
 
 
 class Sheet(Table):
@@ -148,7 +140,7 @@ class Load(Table):
 
 
 class Target(Table):
-    """A wanted field: of B, or of another observable."""
+    """A wanted field, of B or of another observable; or a goal for a single number."""
 
     pattern: (
         Annotated[Literal["triangles", "kagome", "stripes", "rhombus", "uniform"], AnyCase] | None
@@ -161,6 +153,8 @@ class Target(Table):
     smoothing: Smoothing = 0.0
     weight: Annotated[str, Field(max_length=2000)] | Callable[..., Any] | None = None
     weight_file: File | None = None
+    goal: Annotated[Literal["minimize", "maximize"], AnyCase] | None = None
+    value: str | Number | None = None
     importance: Annotated[Number, Field(gt=0, le=1e6)] = 1.0
 
     @field_validator("observable")
@@ -168,17 +162,24 @@ class Target(Table):
     def _known_observable(cls, value: Any) -> Any:
         if callable(value):
             return value
-        for name in OBSERVABLE_KINDS:
+        for name in OBSERVABLES:
             if name.lower() == value.strip().lower():
                 return name
-        raise ValueError(f"{value[:60]!r} is not one of {', '.join(OBSERVABLE_KINDS)}")
+        raise ValueError(f"{value[:60]!r} is not one of {', '.join(OBSERVABLES)}")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (
-            sum(x is not None for x in (self.pattern, self.expression, self.file, self.function))
-            != 1
-        ):
+        sources = [self.pattern, self.expression, self.file, self.function]
+        if self.single:
+            others = [*sources, self.amplitude, self.weight, self.weight_file]
+            if any(others) or (self.goal is None) == (self.value is None):
+                raise ValueError(f"{self.observable} is one number; give it a goal or a value only")
+            if self.value is not None and not named_quantity("value", self.value, self.kind) > 0:
+                raise ValueError("value must be positive")
+            return self
+        if self.goal or self.value is not None:
+            raise ValueError("goal and value are for an observable that is a single number")
+        if sum(source is not None for source in sources) != 1:
             raise ValueError("give exactly one of pattern, expression and file")
         if (self.pattern or self.expression) and self.amplitude is None:
             raise ValueError('amplitude is missing; write, for example, amplitude = "10 T"')
@@ -190,18 +191,20 @@ class Target(Table):
         return self
 
     @property
+    def single(self) -> bool:
+        """Whether the observable is one number, and not a field."""
+        return isinstance(self.observable, str) and not OBSERVABLES[self.observable].per_strain
+
+    @property
     def kind(self) -> str:
         """The kind of unit that the observable has."""
-        return OBSERVABLE_KINDS[self.observable] if isinstance(self.observable, str) else "ratio"
+        return OBSERVABLES[self.observable].kind if isinstance(self.observable, str) else "ratio"
 
     @property
     def factor(self) -> float | None:
         """`amplitude` in T, in eV or as a pure number."""
-        return (
-            None
-            if self.amplitude is None
-            else named_quantity("amplitude", self.amplitude, self.kind)
-        )
+        given = self.amplitude
+        return None if given is None else named_quantity("amplitude", given, self.kind)
 
 
 class Pillar(Table):
@@ -281,16 +284,8 @@ class Solver(Table):
 
     @field_validator("petsc_options")
     @classmethod
-    def _solver_options(cls, options: dict[str, Any]) -> dict[str, Any]:
-        named = {key.strip().lstrip("-").lower(): value for key, value in options.items()}
-        for key, value in named.items():
-            if not re.fullmatch(r"(snes|ksp|pc|mat|sub|mg|fieldsplit)_\w{1,100}", key, re.ASCII):
-                raise ValueError(f"{key[:60]!r} is not a solver option, such as snes_monitor")
-            if "python" in f"{key}{value}".lower():
-                raise ValueError(f"{key!r} would make PETSc load Python code, which a case may not")
-        if named.get("snes_type", "newtonls") != "newtonls":
-            raise ValueError('snes_type must stay "newtonls", whose steps keep the gap open')
-        return named
+    def _solver_options(cls, options: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        return safe_options(options, drop_unsafe=(info.context or {}).get("stored", False))
 
 
 class Case(Table):
@@ -324,6 +319,11 @@ class Case(Table):
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return [] if value is None else [value] if isinstance(value, dict | Target) else value
+
+    @field_validator("target")
+    @classmethod
+    def _fields_first(cls, targets: list[Target]) -> list[Target]:
+        return sorted(targets, key=lambda target: target.single)
 
     def replace(self, **tables: Any) -> "Case":
         """A copy with some keys changed: ``case.replace(load={"pressure": "1 bar"})``.

@@ -16,8 +16,8 @@ MAX_VALUES = 20_000
 class LinearMap(NamedTuple):
     """A matrix, by what it does to a block of columns (n, k) and its transpose to a vector."""
 
-    forward: Callable[[Array], Array]
-    backward: Callable[[Array], Array]
+    forward: Callable[[Any], Any]
+    backward: Callable[[Any], Any]
 
     @classmethod
     def of(cls, matrix: Any) -> "LinearMap":
@@ -38,9 +38,9 @@ class Control:
         starts: How many starts a design tries: these values, and seeded ones around them.
     """
 
-    # The built-in controls also say how many waves fit across the domain, for the default mesh,
-    # and how to write themselves into a case.
-    _waves = 0.0
+    # How many of its shortest waves fit across the domain, which sets the default mesh. For a
+    # user's control it is measured. The methods with an underscore are optional too.
+    _waves: float | None = None
 
     def __init__(
         self,
@@ -96,6 +96,10 @@ class Control:
 
     def _surface_derivative(self, points: Array) -> LinearMap | None:
         """From values to z, z_x, z_y (P · 3), if the control adds a surface linear in them."""
+        return None
+
+    def _narrowest(self, values: Array, limit: float) -> tuple[float, bool] | None:
+        """The width in nm that `design.min_feature` limits, and whether the limit is active."""
         return None
 
     def _tables(self, values: Array) -> dict[str, Any] | None:

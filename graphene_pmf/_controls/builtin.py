@@ -28,6 +28,8 @@ class BuiltIn(Control):
     """A control that a case file names in `design.controls`, and whose values it stores."""
 
     key: ClassVar[str]
+    shapes_surface: ClassVar[bool] = False
+    _waves: float = 0.0
 
     def __init__(self, context: Context) -> None: ...
 

@@ -25,7 +25,7 @@ class FourierSubstrate(BuiltIn):
     mean of |∇z|², is half their sum of squares.
     """
 
-    key = "substrate"
+    key, shapes_surface = "substrate", True
 
     @classmethod
     def wanted(cls, setup: PreparedCase, designed: bool) -> bool:
@@ -81,6 +81,9 @@ class FourierSubstrate(BuiltIn):
             return np.stack([sums.real, sums.imag], axis=1).ravel()
 
         return LinearMap(forward, backward)
+
+    def _narrowest(self, values: Array, limit: float) -> tuple[float, bool]:
+        return np.pi / self.wavenumbers.max(), len(self.modes) < len(half_plane(int(self.order)))
 
     def _tables(self, values: Array) -> dict[str, Any]:
         rows = as_rows(self.modes, values)

@@ -20,7 +20,7 @@ _WIDTH = 2 * np.sqrt(np.log(2))  # the full width at half height, in radii
 class Pillars(BuiltIn):
     """The values are x, y, height and radius of each pillar in turn, in nm."""
 
-    key = "pillars"
+    key, shapes_surface = "pillars", True
 
     def __init__(self, context: Context) -> None:
         setup, design = context.setup, context.setup.case.design
@@ -79,6 +79,10 @@ class Pillars(BuiltIn):
 
     def _weakened(self, values: Array, factor: float) -> Array:
         return (values.reshape(-1, 4) * [1, 1, factor, 1]).ravel()
+
+    def _narrowest(self, values: Array, limit: float) -> tuple[float, bool]:
+        width = _WIDTH * values[3::4].min()
+        return width, width < 1.001 * limit
 
     def _tables(self, values: Array) -> dict[str, Any]:
         texts = np.reshape([format_quantity(value, "length") for value in values], (-1, 4))

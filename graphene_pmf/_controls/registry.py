@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._case.loads import Loads
 from .._case.scales import Scales
 from .._case.schema import Case
 from .._errors import InputError
-from .._setup.prepared import PreparedCase
+from .._setup.prepared import OperatingPoint, PreparedCase
 from .._surfaces.fourier import flat
 from .._types import Array
 from .adhesion import AdhesionPattern
@@ -21,6 +22,7 @@ from .edge import EdgeDisplacement
 from .fourier import FourierSubstrate
 from .pillars import Pillars
 from .pressure import Pressure
+from .probing import added_waves
 from .spline import SplineSubstrate
 from .tip import Tip
 from .zigzag import ZigzagAngle
@@ -39,7 +41,7 @@ BUILT_IN: tuple[type[BuiltIn], ...] = (
 _STEP = 1e-5  # of a central difference in x; its error is near 1e-10
 
 
-def designed_names(case: Case, extra: Sequence[Control] = ()) -> list[str]:
+def designed_names(case: Case, extra: Sequence[Control]) -> list[str]:
     """The built-in controls that a design varies. With a user's own, only those that are listed."""
     if extra and "controls" not in case.design.model_fields_set:
         return []
@@ -56,47 +58,32 @@ def designed_names(case: Case, extra: Sequence[Control] = ()) -> list[str]:
 
 def loads_of(setup: PreparedCase) -> Loads:
     """What acts on the sheet in a case as it stands."""
-    controls = ControlSet(setup, setup.scales())
-    return controls.loads(np.empty(0))
+    return ControlSet(setup, setup.scales()).loads(np.empty(0))
 
 
 class ControlSet:
     """Every control that acts. The designed ones are laid end to end in x = values / scale."""
 
     def __init__(
-        self,
-        setup: PreparedCase,
-        scales: Scales,
-        extra: Sequence[Control] = (),
-        designing: bool = False,
-        order: int | None = None,
+        self, setup: PreparedCase, scales: Scales, designing: bool = False, order: int | None = None
     ) -> None:
-        self.setup = setup
-        if not all(isinstance(control, Control) for control in extra):
+        self.setup, own = setup, list(setup.own_controls)
+        if not all(isinstance(control, Control) for control in own):
             raise InputError("controls: each must be an instance of graphene_pmf.Control")
-        names = designed_names(setup.case, extra) if designing or setup.case.design.controls else []
+        names = designed_names(setup.case, own) if designing or setup.case.design.controls else []
         names = names if designing else []
-        shapes_surface = (FourierSubstrate, SplineSubstrate, Pillars)
-        self.all: list[Control] = [
+        built_in: list[Control] = [
             kind(Context(setup, scales, kind.key in names, order))
             for kind in BUILT_IN
             if kind.wanted(setup, kind.key in names)
-            and not (setup.stand_in and kind in shapes_surface)
+            and not (setup.stand_in and kind.shapes_surface)
         ]
-        self.designed = [c for c in self.all if c.name in names] + list(extra if designing else ())
-        self.all += extra
-
-        self.waves = max((control._waves for control in self.all), default=0.0)
-        self._base = Loads(
-            pressure=setup.case.load.pressure, zigzag_angle=setup.case.sheet.zigzag_angle
-        )
-        fixed = setup.scan and "substrate" not in names
-        ground = setup.stand_in or (
-            fixed and setup.scan and (setup.scan.surface, setup.scan.wavelength)
-        )
-        if ground:
-            self._base = self._base.replace(surface=ground[0])
-            self.waves = max(self.waves, setup.frame.length / ground[1])
+        self.all = built_in + own
+        self.designed = [c for c in built_in if c.name in names] + (own if designing else [])
+        # The surface that no control makes, and its shortest wavelength.
+        self._ground = setup.stand_in or (None, np.inf)
+        if setup.scan and "substrate" not in names:
+            self._ground = setup.scan.surface, setup.scan.wavelength
 
         ends = np.cumsum([0, *(len(control.values) for control in self.designed)])
         self.size = int(ends[-1])
@@ -114,6 +101,22 @@ class ControlSet:
         """The Fourier substrate, if the design varies one."""
         return next((c for c in self.designed if isinstance(c, FourierSubstrate)), None)
 
+    @cached_property
+    def waves(self) -> float:
+        """How many of the shortest waves in the loads fit across the domain, at the start."""
+        given = self.pack(lambda control: control.values)
+        return self.waves_at(given) or self.waves_at(np.clip(given + 0.3, self.lower, self.upper))
+
+    def waves_at(self, x: Array) -> float:
+        found = [self.setup.frame.length / self._ground[1]]
+        for index, control in enumerate(self.all):
+            if (waves := control._waves) is None:
+                waves = added_waves(
+                    self.loads(x, upto=index), self.loads(x, upto=index + 1), self.setup
+                )
+            found.append(waves or 0.0)
+        return max(found)
+
     def pack(self, values: Callable[[Control], Array]) -> Array:
         """The x, within the bounds, that gives each designed control these values."""
         joined = np.concatenate([[], *(values(control) for control in self.designed)])
@@ -123,9 +126,16 @@ class ControlSet:
         part = self.slices.get(control)
         return control.values if part is None else x[part] * control.scale
 
-    def loads(self, x: Array, pressure: float | None = None) -> Loads:
-        loads = self._base if pressure is None else self._base.replace(pressure=pressure)
-        for control in self.all:
+    def loads(
+        self, x: Array, point: OperatingPoint | None = None, upto: int | None = None
+    ) -> Loads:
+        """The loads at an operating point, after every control or after the first `upto`."""
+        case = self.setup.case
+        pressure = case.load.pressure if point is None or point.pressure is None else point.pressure
+        loads = Loads(
+            pressure=pressure, zigzag_angle=case.sheet.zigzag_angle, surface=self._ground[0]
+        )
+        for control in self.all[:upto]:
             loads = control.apply(self.values(control, x), loads)
             if not isinstance(loads, Loads):
                 raise InputError(f"control {control.name!r}: apply must return the changed Loads")
@@ -154,7 +164,10 @@ class ControlSet:
         return self.pack(lambda c: c._adopt(before[c], earlier.values(before[c], x)))
 
     def roughness(self, x: Array) -> Array:
-        return np.concatenate([[], *(c.roughness(self.values(c, x)) for c in self.designed)])
+        parts = np.concatenate([[], *(c.roughness(self.values(c, x)) for c in self.designed)])
+        if not np.isfinite(parts).all():
+            raise InputError("controls: roughness(values) must give finite numbers")
+        return parts
 
     def derivative(
         self, x: Array, points: Array, factors: Array, sample: Callable[[Array], dict[str, Array]]
@@ -163,7 +176,7 @@ class ControlSet:
 
         A control that adds a linear surface gives its own part. The rest is differenced. Local.
         """
-        parts: list[tuple[slice, str, LinearMap | None]] = []
+        parts: list[tuple[slice, str, LinearMap | int]] = []
         for control, part in self.slices.items():
             if (surface := control._surface_derivative(points)) is not None:
                 parts.append((part, "surface", _scaled(surface, factors, control.scale)))
@@ -171,7 +184,7 @@ class ControlSet:
             columns = [difference(sample, x, i) for i in range(part.start, part.stop)]
             for name in columns[0]:
                 matrix = np.stack([column[name] for column in columns], axis=1)
-                parts.append((part, name, LinearMap.of(matrix) if matrix.any() else None))
+                parts.append((part, name, LinearMap.of(matrix) if matrix.any() else len(matrix)))
         return Derivative(self.size, parts)
 
     def to_case(self, x: Array) -> Case:
@@ -190,15 +203,24 @@ class ControlSet:
 
 
 class Derivative:
-    """The linear map from a change in x to the changes in some named arrays."""
+    """The linear map from a change in x to the changes in some named arrays.
 
-    def __init__(self, size: int, parts: list[tuple[slice, str, LinearMap | None]]) -> None:
+    A part that is zero on this rank is given as its number of rows.
+    """
+
+    def __init__(self, size: int, parts: list[tuple[slice, str, LinearMap | int]]) -> None:
         self._size = size
-        self._parts = [(part, name, linear) for part, name, linear in parts if linear]
+        self._parts = [(part, name, m) for part, name, m in parts if isinstance(m, LinearMap)]
+        self._rows = {name: rows for _, name, rows in parts if isinstance(rows, int)}
         self.names = {name for _, name, _ in self._parts}
 
-    def forward(self, block: Array) -> dict[str, Array]:
-        changes: dict[str, Array] = {}
+    def moves(self, part: slice) -> bool:
+        """Whether anything changes with this control's part of x."""
+        return any(own == part for own, _, _ in self._parts)
+
+    def forward(self, block: Array, wanted: Sequence[str] = ()) -> dict[str, Array]:
+        """The changes for a block (n, k). Those `wanted` are there even if they are zero."""
+        changes = {n: np.zeros((self._rows[n], block.shape[1])) for n in wanted if n in self._rows}
         for part, name, linear in self._parts:
             changes[name] = changes.get(name, 0) + linear.forward(block[part])
         return changes

@@ -24,7 +24,7 @@ class SplineSubstrate(BuiltIn):
     Order K has 2K spans along each side: two for each wave, as in a Fourier series of that order.
     """
 
-    key = "substrate"
+    key, shapes_surface = "substrate", True
 
     @classmethod
     def wanted(cls, setup: PreparedCase, designed: bool) -> bool:
@@ -38,7 +38,7 @@ class SplineSubstrate(BuiltIn):
             raise InputError("substrate.spline_nm: a B-spline is not periodic, so it needs a flake")
         assert setup.case.substrate is not None
         self._frame, given = setup.frame, setup.case.substrate.spline_nm
-        self._count = len(given) if given else 2 * design_order(setup) + 3
+        self._count = self._asked = len(given) if given else 2 * design_order(setup) + 3
         if context.designed and (feature := setup.case.design.min_feature):
             spans = int(self._frame.sides.min() / feature)
             if spans < 1 or (given and spans < self._count - 3):
@@ -78,6 +78,9 @@ class SplineSubstrate(BuiltIn):
 
     def _surface_derivative(self, points: Array) -> LinearMap:
         return LinearMap.of(self._matrix(points, 3))
+
+    def _narrowest(self, values: Array, limit: float) -> tuple[float, bool]:
+        return self._frame.sides.min() / (self._count - 3), self._count < self._asked
 
     def _tables(self, values: Array) -> dict[str, Any]:
         net = values.reshape(self._count, self._count).tolist()

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._outputs.case_file import SUBSTRATE_FILE, case_text
+from .._outputs.console import single_numbers
 from .._outputs.figure_convergence import convergence_figure
 from .._outputs.figure_overview import overview_figure
 from .._outputs.figure_sheet import sheet_figure
@@ -84,7 +85,7 @@ def _headline(result: Result) -> str:
     if "margin" in result.fields and not result.fields["margin"].all():
         field = field[~result.fields["margin"].astype(bool)]
     state = "stable" if summary["stable"] else "UNSTABLE"
-    figures = {
+    figures = dict(single_numbers(result)) | {
         "Verified misfit": summary["verified_misfit"] and f"{summary['verified_misfit']:.3f}",
         "Largest |B|": f"{np.abs(field).max().round(9):.3g} T",
         "Largest strain": f"{round(100 * summary['max_strain'], 9):.2g} %",

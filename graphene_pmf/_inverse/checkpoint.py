@@ -3,32 +3,31 @@
 import hashlib
 import json
 import os
-from collections.abc import Sequence
+import re
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._atomic import require_writable
-from .._controls.base import Control
+from .._controls.registry import ControlSet
 from .._errors import InputError
 from .._parallel import on_root, world
-from .._setup.prepared import PreparedCase
-from .journal import Entries, Journal, merged
+from .._quantities.own_term import signature
+from .iterate import Iterate
+from .journal import CARRIED, Entries, Journal, merged
 
-FORMAT_VERSION = 1
-_PATTERN = "checkpoint*.json"
+FORMAT_VERSION = 2
 
 
-def open_journal(
-    directory: Path | None, setup: PreparedCase, extra: Sequence[Control], resume: bool
-) -> Journal:
+def open_journal(directory: Path | None, controls: ControlSet, resume: bool) -> Journal:
     """The journal to carry on, or a new one. Collective."""
     if directory is None:
         return Journal({}, lambda entries: None)
     rank = world().rank
     path = directory / (f"checkpoint-{rank}.json" if rank else "checkpoint.json")
-    identity = on_root(lambda: _identity(setup, extra))
+    identity = on_root(lambda: _identity(controls, FORMAT_VERSION))
 
     def write(entries: Entries) -> None:
         record = {"format_version": FORMAT_VERSION, "case": identity, "entries": entries}
@@ -43,44 +42,65 @@ def open_journal(
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from None
 
-    return Journal(on_root(lambda: _earlier(directory, identity, resume)), write)
+    return Journal(on_root(lambda: _earlier(directory, controls, resume)), write)
 
 
 def remove_checkpoints(directory: Path) -> None:
-    for file in [*directory.glob(_PATTERN), *directory.glob(f".{_PATTERN}.new")]:
+    for file in _files(directory, r"\.?", r"(\.new)?"):
         file.unlink()
 
 
-def _earlier(directory: Path, identity: dict[str, str], resume: bool) -> Entries:
+def _files(directory: Path, prefix: str = "", suffix: str = "") -> list[Path]:
+    pattern = rf"{prefix}checkpoint(-\d+)?\.json{suffix}"
+    return sorted(
+        file for file in directory.glob("*checkpoint*") if re.fullmatch(pattern, file.name)
+    )
+
+
+def _earlier(directory: Path, controls: ControlSet, resume: bool) -> Entries:
     require_writable(directory)
-    files = sorted(directory.glob(_PATTERN))
+    files = _files(directory)
     if resume:
-        return merged([_read(file, identity) for file in files])
+        parts = [_read(file, controls) for file in files]
+        return merged([e for version, e in parts if version > 1] or [_best([e for _, e in parts])])
     if files:  # forgetting --resume should not cost the hours that are in them
-        for stale in directory.glob(f"previous-{_PATTERN}"):
+        for stale in _files(directory, "previous-"):
             stale.unlink()
         for file in files:
             file.replace(file.with_name(f"previous-{file.name}"))
     return {}
 
 
-def _read(file: Path, identity: dict[str, str]) -> Entries:
+def _best(parts: list[Entries]) -> Entries:
+    """What is kept of format 1, whose search differed: the best design of its latest round."""
+    rounds = [
+        (-int(key.split()[1].rstrip(",")), entry["step"]["value"], entry["step"]["x"])
+        for part in parts
+        for key, entry in part.items()
+        if re.match(r"round \d+,", key)
+    ]
+    step = {"x": min(rounds)[2], "value": 0.0, "iteration": 0, "ended_by": ""} if rounds else None
+    return {CARRIED: {"step": step, "misfits": []}} if step else {}
+
+
+def _read(file: Path, controls: ControlSet) -> tuple[int, Entries]:
     remedy = "run without --resume to start again"
     try:
         record = json.loads(file.read_text())
         version, case, entries = record["format_version"], dict(record["case"]), record["entries"]
-        if version <= FORMAT_VERSION:
-            journal = Journal(merged([entries]), lambda entries: None)
-            for key, entry in entries.items():
-                step = journal.last(key)
-                if step is None or not np.isfinite([*step.x, step.value, *entry["misfits"]]).all():
-                    raise ValueError(key)
+        for key, entry in entries.items() if version <= FORMAT_VERSION else ():
+            step = entry["step"]
+            if version > 1:
+                Iterate(**step)
+            if not np.isfinite([*step["x"], step["value"], *entry["misfits"]]).all():
+                raise ValueError(key)
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"the checkpoint {file} is damaged; {remedy}") from None
     if version > FORMAT_VERSION:
         raise InputError(
             f"the checkpoint {file} is from a newer graphene-pmf; upgrade, or {remedy}"
         )
+    identity = _identity(controls, version)
     if changed := sorted(
         k for k in identity.keys() | case.keys() if identity.get(k) != case.get(k)
     ):
@@ -88,10 +108,10 @@ def _read(file: Path, identity: dict[str, str]) -> Entries:
             f"the checkpoint {file} is from another case: {', '.join(changed)} differs; "
             f"choose another --out, or {remedy}"
         )
-    return entries
+    return version, entries
 
 
-def _identity(setup: PreparedCase, extra: Sequence[Control]) -> dict[str, str]:
+def _identity(controls: ControlSet, version: int) -> dict[str, str]:
     """A digest of each table. Defaults are left out, so that a later version's new keys are too."""
 
     def plain(value: Any, key: str = "") -> Any:
@@ -104,16 +124,32 @@ def _identity(setup: PreparedCase, extra: Sequence[Control]) -> dict[str, str]:
                 return hashlib.file_digest(stream, "sha256").hexdigest()
         return getattr(value, "__qualname__", "function") if callable(value) else value
 
+    setup = controls.setup
     tables = setup.case.model_dump(exclude_defaults=True, exclude={"solver"})
     tables.get("design", {}).pop("max_iterations", None)  # raising it is a reason to resume
     points = setup.samples(8)
-    for table, target in zip(tables["target"], setup.targets, strict=True):
+    for table, target in zip(tables["target"], setup.targets, strict=False):
         if "function" in table or callable(table.get("weight")):
             fields = (target.values, target.weight or target.values)
             table["samples"] = [f"{v:.6g}" for field in fields for v in field(points)]
-    tables["controls"] = [[control.name, control.values.tolist()] for control in extra]
+        if version > 1 and callable(target.spec.observable):
+            table["observable"] = signature(target.spec.observable, of_strain=True)
+    tables["controls"] = [[c.name, c.values.tolist()] for c in setup.own_controls]
+    if version > 1 and setup.own_controls:
+        tables["controls"] += _behaviour(controls)
+    tables["terms"] = [signature(term, of_strain=False) for term in setup.own_terms]
     return {
         name: hashlib.sha256(json.dumps(plain(table), sort_keys=True).encode()).hexdigest()[:16]
         for name, table in tables.items()
         if table or name == "substrate"
     }
+
+
+def _behaviour(controls: ControlSet) -> list[Any]:
+    """What x means for a user's controls: their scales and bounds, and the loads at one x."""
+    own, points = controls.setup.own_controls, controls.setup.samples(24)
+    x = controls.pack(lambda c: c.values + 0.3 * c.scale * np.cos(np.arange(len(c.values))))
+    loads = [load(points) if callable(load) else load for load in vars(controls.loads(x)).values()]
+    numbers = [a for c in own for a in (c.scale, c.lower, c.upper, c.starts)]
+    numbers += [controls.roughness(x), *(a for a in loads if isinstance(a, Real | np.ndarray))]
+    return [f"{value:.6g}" for part in numbers for value in np.ravel(part)]

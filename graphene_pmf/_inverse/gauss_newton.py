@@ -1,17 +1,19 @@
 """Gauss–Newton with a trust region, in Levenberg and Marquardt's form, within bounds."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._errors import SolveError
 from .._types import Array
+from .iterate import BLOCKED, CONVERGED, EXACT, FLAT, STUCK, Iterate
 
-_EXACT = 1e-8  # of the norm: a misfit of 1e-4 is far below any mesh's error
 _REACH = 2.0  # the longest step, against the size of the controls
 _REJECTIONS = 8  # in a row, each with a much smaller region than the last
+_NO_SLOPE = 1e-7  # of the norm: a gradient and a curvature below this are round-off
+_PROMISE = 0.02  # of the objective: a search that ends with this gain in sight is stuck
 
 
 class Quadratic(NamedTuple):
@@ -39,29 +41,18 @@ class Objective(Protocol):
         """The model about the x of the last `value`."""
 
 
-@dataclass(frozen=True, eq=False)
-class Iterate:
-    """All that an optimiser needs to carry on from an accepted step."""
-
-    x: Array
-    value: float = np.inf
-    misfit: float = np.inf
-    iteration: int = 0
-    damping: float = 1e-3  # relative to the Hessian's mean diagonal; the region is its inverse
-    slow_steps: int = 0
-    converged: bool = False
-    blocked: bool = False  # whether a longer step had no stable equilibrium
-
-
 def gauss_newton(objective: Objective, start: Iterate, tolerance: float) -> Iterator[Iterate]:
-    """Yield the start, evaluated, and then each accepted step until one is `converged`.
+    """Yield the start, evaluated, and then each accepted step until one has `ended_by`.
 
     It has converged after two steps that each gain less than `tolerance` of the objective.
     """
     now = replace(start, value=objective.value(start.x), misfit=objective.misfit)
     yield now
-    while not now.converged:
-        now = _advance(objective, now, tolerance)
+    while not now.ended_by:
+        try:
+            now = _advance(objective, now, tolerance)
+        except SolveError as failure:
+            now = replace(now, ended_by=f"its derivative failed: {failure}")
         yield now
 
 
@@ -69,9 +60,11 @@ def _advance(objective: Objective, now: Iterate, tolerance: float) -> Iterate:
     # Far out of reach, the target's norm is nearly all of the value, and a gain is measured
     # against what has been gained so far.
     worthwhile = tolerance * min(now.value, abs(objective.norm - now.value))
-    if now.value < _EXACT * objective.norm:
-        return replace(now, converged=True)
+    if now.value < EXACT * objective.norm:
+        return replace(now, ended_by=CONVERGED)
     model = objective.quadratic(now.x)
+    if max(abs(model.gradient).max(), model.hessian.max()) < _NO_SLOPE * objective.norm:
+        return replace(now, ended_by=FLAT)
     size = max(np.mean(np.diag(model.hessian)), 1e-300)
     damping, blocked = now.damping, False
     for attempt in range(_REJECTIONS):
@@ -90,11 +83,23 @@ def _advance(objective: Objective, now: Iterate, tolerance: float) -> Iterate:
             agreement = min(gain / predicted, 1) if predicted > 0 else 0
             damping = max(1e-9, damping * max(0.2, 1 - (2 * agreement - 1) ** 3))
             slow = now.slow_steps + 1 if gain < worthwhile else 0
+            ended_by = _ending(objective, model, now, gain, blocked) if slow >= 2 else ""
             return Iterate(
-                x, value, objective.misfit, now.iteration + 1, damping, slow, slow >= 2, blocked
+                x, value, objective.misfit, now.iteration + 1, damping, slow, ended_by, blocked
             )
         damping *= 4 * 1.5**attempt
-    return replace(now, converged=True, blocked=blocked)
+    return replace(now, ended_by=_ending(objective, model, now, 0.0, blocked), blocked=blocked)
+
+
+def _ending(
+    objective: Objective, model: Quadratic, now: Iterate, gain: float, blocked: bool
+) -> str:
+    """Why the steps gain nothing: it is a minimum only if even a cautious step promises little."""
+    guide = model._replace(product=None)
+    promised = _step(objective, guide, now.x, np.mean(np.diag(model.hessian)))[1]
+    if promised - gain <= _PROMISE * now.value + EXACT * objective.norm:
+        return CONVERGED
+    return BLOCKED if blocked else STUCK
 
 
 def _step(objective: Objective, model: Quadratic, x: Array, shift: float) -> tuple[Array, float]:

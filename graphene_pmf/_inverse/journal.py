@@ -10,9 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .gauss_newton import Iterate
+from .iterate import Iterate
 
 type Entries = dict[str, dict[str, Any]]
+
+
+CARRIED = "carried"  # the key of a design that the search starts from, in place of its starts
 
 
 class Journal:
@@ -29,7 +32,7 @@ class Journal:
 
     def note(self, key: str, step: Iterate) -> None:
         misfits = self.entries.get(key, {}).get("misfits", [])[: step.iteration]
-        plain = asdict(step) | {"x": step.x.tolist(), "converged": bool(step.converged)}
+        plain = asdict(step) | {"x": step.x.tolist(), "blocked": bool(step.blocked)}
         self.entries[key] = {"step": plain, "misfits": [*misfits, step.misfit]}
 
     def flush(self) -> None:
@@ -41,7 +44,7 @@ def merged(parts: list[Entries]) -> Entries:
     entries: Entries = {}
     for key, entry in sorted(
         (item for part in parts for item in part.items()),
-        key=lambda item: (item[1]["step"]["iteration"], item[1]["step"]["converged"]),
+        key=lambda item: (item[1]["step"]["iteration"], bool(item[1]["step"]["ended_by"])),
     ):
         entries[key] = entry
     return entries

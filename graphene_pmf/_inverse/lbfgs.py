@@ -1,7 +1,6 @@
 """L-BFGS-B through `pyadjoint.minimize`."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,60 +10,86 @@ from pyadjoint.reduced_functional_numpy import ReducedFunctionalNumPy
 
 from .._errors import SolveError
 from .._types import Array
-from .gauss_newton import Iterate
-from .problem import Problem
+from .iterate import BLOCKED, CONVERGED, EXACT, FLAT, STUCK, Iterate
+from .objective import TapedObjective
+
+_NO_SLOPE = 1e-9  # of the norm: a gradient below this is round-off
+_SMALL_SLOPE = 0.05  # of the norm: a search that gets nowhere with a steeper gradient is stuck
 
 
 class _Guarded(ReducedFunctionalNumPy):
     """The reduced functional, on which a failed solve is a wall that the line search backs off."""
 
-    def __init__(self, problem: Problem, start: Iterate) -> None:
-        super().__init__(problem.functional)
-        self._problem, self.best = problem, start
+    def __init__(self, objective: TapedObjective, start: Iterate) -> None:
+        super().__init__(objective.functional)
+        self._objective, self.best = objective, start
         self._wall: Array | None = None
+        self.flat = False
+        self.slope = (
+            np.inf
+        )  # the largest component of the gradient that no bound holds, at the best
 
     def __call__(self, x: Array) -> float:
         try:
-            value = self._problem.value(x)
+            value = self._objective.value(x)
         except SolveError:
-            away = x - self.best.x
-            self._wall = 2 * self.best.value * away / max(away @ away, 1e-300)
-            return 2 * self.best.value
+            away, rise = x - self.best.x, abs(self.best.value) + 1e-6 * self._objective.norm
+            self._wall = 2 * rise * away / max(away @ away, 1e-300)
+            self.best = replace(self.best, blocked=True)
+            return self.best.value + rise
         self._wall = None
         if value < self.best.value:
-            self.best = replace(self.best, x=x.copy(), value=value, misfit=self._problem.misfit)
+            self.best = replace(self.best, x=x.copy(), value=value, misfit=self._objective.misfit)
         return value
 
     def derivative(self, *args: Any, **kwargs: Any) -> Array:
-        return super().derivative(*args, **kwargs) if self._wall is None else self._wall
+        if self._wall is not None:
+            return self._wall
+        gradient, x = super().derivative(*args, **kwargs), self.best.x
+        if np.array_equal(x, self.controls[0].tape_value().values):
+            self.slope = abs(
+                np.clip(x - gradient, self._objective.lower, self._objective.upper) - x
+            ).max()
+            self.flat = abs(gradient).max() < _NO_SLOPE * self._objective.norm
+        return gradient
 
 
 def lbfgs(
-    problem: Problem, start: Iterate, tolerance: float, accept: Callable[[Iterate], bool]
+    objective: TapedObjective, start: Iterate, tolerance: float, accept: Callable[[Iterate], bool]
 ) -> None:
     """Minimise, showing `accept` the best point after each step until it answers False."""
-    first = replace(start, value=problem.value(start.x), misfit=problem.misfit)
+    first = replace(start, value=objective.value(start.x), misfit=objective.misfit)
     if not accept(first):
         return
-    guarded, stopped = _Guarded(problem, first), False
+    guarded, stopped = _Guarded(objective, first), False
 
     def after_step(intermediate_result: Any) -> None:
         nonlocal stopped
-        guarded.best = replace(guarded.best, iteration=guarded.best.iteration + 1)
+        guarded.best = replace(guarded.best, iteration=guarded.best.iteration + 1, blocked=False)
         if stopped := not accept(guarded.best):
             raise StopIteration
 
-    like = problem.functional.controls[0].control.like
-    bounds = [[like(problem.lower)], [like(problem.upper)]]
+    like = objective.functional.controls[0].control.like
     # Its steps gain much less than Gauss–Newton's, so its threshold is lower.
-    options = {"maxiter": 10**6, "ftol": 1e-3 * tolerance * first.value, "gtol": 0, "maxcor": 30}
-    with suppress(pyadjoint.SciPyConvergenceError):  # it would return nothing; the best is kept
-        pyadjoint.minimize(
-            guarded,
-            method="L-BFGS-B",
-            bounds=bounds if np.isfinite([problem.lower, problem.upper]).any() else None,
-            callback=after_step,
-            options=options,
-        )
+    options = {
+        "maxiter": 10**6,
+        "ftol": 1e-3 * tolerance * abs(first.value),
+        "gtol": 0,
+        "maxcor": 30,
+    }
+    bounds, failed = [like(objective.lower), like(objective.upper)], False
+    try:
+        pyadjoint.minimize(guarded, "L-BFGS-B", bounds=bounds, callback=after_step, options=options)
+    except pyadjoint.SciPyConvergenceError:
+        failed = True
+    except SolveError as failure:
+        accept(replace(guarded.best, ended_by=f"its derivative failed: {failure}"))
+        return
+    best, ended_by = guarded.best, CONVERGED
+    in_vain = first.value - best.value < tolerance * abs(first.value)
+    if guarded.flat and not best.iteration and abs(best.value) > EXACT * objective.norm:
+        ended_by = FLAT
+    elif (failed or best.blocked or in_vain) and guarded.slope > _SMALL_SLOPE * objective.norm:
+        ended_by = BLOCKED if best.blocked else STUCK
     if not stopped:
-        accept(replace(guarded.best, converged=True))
+        accept(replace(best, ended_by=ended_by))

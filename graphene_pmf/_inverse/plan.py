@@ -8,23 +8,28 @@ import numpy as np
 from .._case.scales import contact_stiffness
 from .._case.schema import Design
 from .._controls.registry import ControlSet
-from .._setup.resolution import Resolution, choose
-from .problem import Stage
+from .._setup.resolution import choose, coarsest
+from .objective import Fidelity
 from .surrogate import screenable
 
+TOLERANCE = 1e-3  # of the objective: the gain per step at which a minimisation ends
 _GENTLE = 0.013  # a typical strain below which the sheet follows the substrate
 _HOPELESS = 0.2  # and one above which the limit on strain, not the target, sets the design
 # The gap is held near this multiple of s*, short of where the sheet lets go. Beyond it the misfit
 # has cliffs, at which an optimiser jams and over which a small error of fabrication falls.
 _GAP = 1.15
-TOLERANCE = 1e-3  # of the objective: the gain per step at which a minimisation ends
+_HARD_STRAIN, _HARD_OPENING = 0.064, 0.28  # those of the paper's designs for 100 T
+_EASY = 0.2  # a hardness below which the surrogate matches the plate
+_ROUGH_STEPS = {"gauss-newton": 12, "l-bfgs-b": 60}  # enough to tell which start leads where
+_SURVIVORS = 0.6  # the share of the starts that goes on to the next amplitude
+_MOST_STARTS = 24
 
 
 @dataclass(frozen=True)
-class Round:
+class SearchRound:
     """Minimise from the best `starts` so far, for at most `iterations` steps each."""
 
-    stage: Stage
+    fidelity: Fidelity
     starts: int
     iterations: int
     tolerance: float = TOLERANCE
@@ -43,46 +48,65 @@ def is_screened(controls: ControlSet) -> bool:
     return screenable(controls) and not (own and controls.setup.case.design.starts is None)
 
 
-def plan(controls: ControlSet) -> list[Round]:
+def plan(controls: ControlSet) -> list[SearchRound]:
     """The rounds for these controls. The last poses the whole problem on the design mesh."""
     setup, design = controls.setup, controls.setup.case.design
-    final = Stage(
-        choose(setup, controls.waves, designing=True),
-        aims=limits(design) | {"gap": _GAP},
-        sharp=True,
+    resolution = choose(setup, controls.waves, designing=True)
+    final = Fidelity(resolution, aims=limits(design) | {"gap": _GAP}, sharp=True)
+    finish = SearchRound(final, 1, design.max_iterations)
+    rough = SearchRound(
+        replace(final, resolution=coarsest(setup, controls.waves, resolution)),
+        design.starts or max(control.starts for control in controls.designed),
+        min(_ROUGH_STEPS[design.method], design.max_iterations),
     )
-    least = 8 if setup.element == "hhj" else 20
-    divisions = max(least, math.ceil((3 if setup.element == "hhj" else 6) * controls.waves))
-    coarse = replace(final, resolution=Resolution(min(divisions, final.resolution.divisions)))
-    finish = Round(final, 1, design.max_iterations)
-    rough = min(12 if design.method == "gauss-newton" else 60, design.max_iterations)
-
     if not is_screened(controls):
-        count = design.starts or max(control.starts for control in controls.designed)
-        if count == 1:
-            return [finish]
-        finalists = Round(coarse, math.ceil(count / 4), design.max_iterations)
-        return [Round(coarse, count, rough, 10 * TOLERANCE), finalists, finish]
-
-    gain = max(abs(point.gain) for point in setup.operating_points())
-    strain = setup.scales(gain).strain
+        return [*_tournament(rough, design), finish]
+    strain = setup.scales(max(abs(point.gain) for point in setup.operating_points())).strain
     hardness = _hardness(controls, strain)
-    if hardness < 0.2 and controls.waves <= 4 and design.starts is None:
-        # The surrogate's minima are all but the plate's, so one look ranks them.
-        return [Round(final, 8, 0, margin=0.005 + 0.02 * hardness), finish]
-    # A start costs about the square of the order.
-    least = 4 if controls.waves <= 8 else 2
-    count = design.starts or int(np.clip(100 * hardness / controls.waves**2, least, 24)) // 2 * 2
+    if hardness < _EASY and controls.waves <= 4 and design.starts is None:
+        return [_ranking(final, hardness), finish]
+    count = design.starts or _start_count(hardness, controls.waves)
+    rounds = _rising_amplitude(replace(rough, starts=count), strain)
+    if len(rounds) == 1 and design.starts is None:  # one solve each picks half of the starts
+        rounds.insert(0, SearchRound(rough.fidelity, 2 * count, 0))
+    finalists = min(3, math.ceil(math.ceil(_SURVIVORS * rounds[-1].starts) / 2))
+    return [*rounds, replace(finish, starts=finalists)]
 
-    # The slope goes as the root of the amplitude, and rises in equal steps.
-    top = min(1.0, _HOPELESS / strain)
-    steps = max(0, math.ceil(math.log2(top * strain / _GENTLE)))
-    fractions = np.linspace(min(1.0, _GENTLE / strain) ** 0.5, top**0.5, steps + 1) ** 2
-    rounds = [Round(coarse, 2 * count, 0)] if steps == 0 and design.starts is None else []
-    for fraction in fractions:
-        rounds.append(Round(replace(coarse, fraction=float(fraction)), count, rough, 3 * TOLERANCE))
-        count = math.ceil(0.6 * count)
-    return [*rounds, replace(finish, starts=min(3, math.ceil(count / 2)))]
+
+def _tournament(rough: SearchRound, design: Design) -> list[SearchRound]:
+    """With no surrogate, every start takes a few steps, and the best quarter goes to the end."""
+    finalists = SearchRound(rough.fidelity, math.ceil(rough.starts / 4), design.max_iterations)
+    return [replace(rough, tolerance=10 * TOLERANCE), finalists] if rough.starts > 1 else []
+
+
+def _ranking(final: Fidelity, hardness: float) -> SearchRound:
+    """At low strain the surrogate matches the plate, so one solve per start is enough to rank them.
+
+    Only starts that are within the surrogate's error of the best are solved.
+    """
+    return SearchRound(final, starts=8, iterations=0, margin=0.005 + 0.02 * hardness)
+
+
+def _start_count(hardness: float, order: float) -> int:
+    """Harder problems get more starts, and high orders fewer, since a start costs order².
+
+    The count is even, because each start comes with its mirror image.
+    """
+    return int(np.clip(100 * hardness / order**2, 4 if order <= 8 else 2, _MOST_STARTS)) // 2 * 2
+
+
+def _rising_amplitude(rough: SearchRound, strain: float) -> list[SearchRound]:
+    """From a gentle target to the full one, with one round for each doubling of the strain.
+
+    The slope goes as the root of the amplitude, and it is the slope that rises in equal steps.
+    """
+    first, top = min(1.0, _GENTLE / strain), min(1.0, _HOPELESS / strain)
+    steps, count, rounds = max(0, math.ceil(math.log2(top * strain / _GENTLE))), rough.starts, []
+    for fraction in np.linspace(first**0.5, top**0.5, steps + 1) ** 2:
+        fidelity = replace(rough.fidelity, fraction=float(fraction))
+        rounds.append(SearchRound(fidelity, count, rough.iterations, 3 * TOLERANCE))
+        count = math.ceil(_SURVIVORS * count)
+    return rounds
 
 
 def _hardness(controls: ControlSet, strain: float) -> float:
@@ -94,4 +118,4 @@ def _hardness(controls: ControlSet, strain: float) -> float:
     # The opening of the gap, against what the adhesion can bear, for a wave with this strain.
     pull = (sheet.bending_modulus * k**2 + sheet.stretching_modulus * strain) * k * strain**0.5
     opening = pull / contact_stiffness(case.substrate) / (1e-9 * case.substrate.adhesion_distance)
-    return max(strain / 0.064, float(opening / 0.28) ** (2 / 3))
+    return max(strain / _HARD_STRAIN, float(opening / _HARD_OPENING) ** (2 / 3))

@@ -1,6 +1,6 @@
 """Where the finite-element minimisations start. The same for a seed on any number of ranks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import islice
 
 import numpy as np
@@ -12,8 +12,9 @@ from .._controls.zigzag import ZigzagAngle
 from .._parallel import Comm, together
 from .._stop import Stop
 from .._types import Array
-from .gauss_newton import Iterate, gauss_newton
-from .plan import Round
+from .gauss_newton import gauss_newton
+from .iterate import Iterate
+from .plan import SearchRound
 from .surrogate import Surrogate
 
 # Fresh starts at each order of the screen, and how many go on to the next.
@@ -36,22 +37,20 @@ def drawn(controls: ControlSet, count: int) -> list[Array]:
     return starts + [controls.pack(another) for _ in range(count - 1)]
 
 
-def screened(
-    wanted: ControlSet, extra: Sequence[Control], first: Round, comm: Comm, stop: Stop
-) -> list[Array]:
+def screened(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> list[Array]:
     """The best minima of the surrogate, raising the order in stages. Collective.
 
     Each comes with its mirror image, z → −z, which differs only once the sheet starts to lift.
     """
     setup, count, margin = wanted.setup, first.starts, first.margin
-    fraction, aims = first.stage.fraction, first.stage.aims
+    fraction, aims = first.fidelity.fraction, first.fidelity.aims
     scales, random = setup.scales(fraction), np.random.default_rng(setup.case.design.seed)
     top = min(design_order(setup), 16 if setup.targets[0].weight is None else 8)
     orders = [order for order in (2, 4, 8) if order < 0.7 * top] + [top]
     found: list[Iterate] = []
     earlier = None
     for order in orders:
-        controls = ControlSet(setup, scales, extra, True, order)
+        controls = ControlSet(setup, scales, True, order)
         with together(comm):
             surrogate = Surrogate(controls, scales, aims)
         surrogate.caution = _CAUTION * max(1, order / 4) / fraction

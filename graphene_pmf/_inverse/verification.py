@@ -7,133 +7,141 @@ import numpy as np
 from .._errors import SolveError
 from .._mechanics.diagnostics import max_strain
 from .._parallel import world
+from .._quantities.simulation import Findings, Simulation
 from .._setup.prepared import OperatingPoint
 from .._setup.resolution import AGREEMENT, Resolution
 from .._types import Array
-from .experiment import Experiment
-from .plan import Round, limits
+from .plan import SearchRound, limits
 from .search import Candidate, Search
 
 _SLACK = 1.01  # the most by which a limit may be passed
 _ATTEMPTS = 6
+_OVERDONE = 0.8, 0.97  # a limited design that ends in this range of its limit may aim higher again
+_MOST_REFINEMENTS = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class VerifiedDesign:
     """A design, freshly solved on a mesh twice as fine as its own."""
 
     candidate: Candidate
-    experiment: Experiment  # solved afresh on its own mesh, at the first operating point
-    misfits: list[list[float]]  # of each target at each operating point
-    combined: list[float]  # over the targets, at each operating point
+    simulation: Simulation  # solved afresh on its own mesh, at the first operating point
+    findings: list[Findings]  # on the finer mesh, at each operating point
     measured: dict[str, float]
     excess: float  # the greatest ratio of a measured value to its limit
 
     @property
     def misfit(self) -> float:
-        return float(np.sqrt(np.mean(np.square(self.combined))))
+        return float(np.sqrt(np.mean([found.score**2 for found in self.findings])))
 
     @property
     def resolved(self) -> bool:
         """Whether the finer mesh bears out what the optimiser saw, and what the result shows."""
-        shown = abs(self.combined[0] - (self.experiment.misfit() or 0.0))
+        shown = abs(self.findings[0].score - self.simulation.findings().score)
         return abs(self.misfit - self.candidate.step.misfit) < AGREEMENT and shown < 3 * AGREEMENT
 
 
-def settle(search: Search, last: Round, candidates: list[Candidate]) -> Verdict:
+def settle(search: Search, last: SearchRound, best: Candidate) -> VerifiedDesign:
     """The best design that holds on the finer mesh. Collective.
 
     Where a limit is passed, the minimisation aims lower by as much. Where the two meshes disagree,
     the optimiser has been exploiting the coarser one, and the design moves to the finer.
     """
     setup, wanted = search.setup, limits(search.setup.case.design)
-    verdicts: list[Verdict] = []
-    refinements, best = 0, candidates[0]
+    tried: list[VerifiedDesign] = []
+    refinements = 0
     for attempt in range(_ATTEMPTS):
-        stage = last.stage
-        verdict = _verify(search, last, best, search.carried(best, stage))
-        verdicts += [verdict] if verdict else []
+        fidelity = last.fidelity
+        verified = _verify(search, last, best, search.carried(best, fidelity))
+        tried += [verified] if verified else []
         if search.stop.agreed(world()) or attempt == _ATTEMPTS - 1:
             break
-        aims = dict(stage.aims)
-        for name, value in verdict.measured.items() if verdict else ():
+        aims = dict(fidelity.aims)
+        for name, value in verified.measured.items() if verified else ():
             ratio = value / wanted.get(name, np.inf)
-            if ratio > _SLACK or (0.8 < ratio < 0.97 and aims[name] < wanted[name]):
+            if ratio > _SLACK or (
+                _OVERDONE[0] < ratio < _OVERDONE[1] and aims[name] < wanted[name]
+            ):
                 aims[name] = min(wanted[name], aims[name] / min(ratio, 1.5))
-        finer = Resolution(2 * stage.resolution.divisions)
+        finer = Resolution(2 * fidelity.resolution.divisions)
         refine = (
-            not (verdict and verdict.resolved)
+            not (verified and verified.resolved)
             and setup.case.domain.refine
-            and refinements < 2
+            and refinements < _MOST_REFINEMENTS
             and finer.affordable(setup)
             and finer.finer().allowed(setup)
         )
         if refine:
             refinements += 1
-        elif aims == stage.aims:
+        elif aims == fidelity.aims:
             break
-        stage = replace(stage, aims=aims, resolution=finer if refine else stage.resolution)
-        last = replace(last, stage=stage, starts=1)
+        fidelity = replace(fidelity, aims=aims, resolution=finer if refine else fidelity.resolution)
+        last = replace(last, fidelity=fidelity, starts=1)
         try:
             best = search.run(last, [best])[0]
         except SolveError:
             break
 
-    holding = [verdict for verdict in verdicts if verdict.excess <= _SLACK]
+    holding = [verified for verified in tried if verified.excess <= _SLACK]
     if not holding:
-        return _retreat(search, last, best, verdicts[-1].excess if verdicts else None)
-    # A finer mesh's verdict is the truer, so it wins unless it is clearly worse.
+        return _retreat(search, last, best, tried[-1].excess if tried else None)
+    # What a finer mesh finds is the truer, so it wins unless it is clearly worse.
     return min(
         holding,
-        key=lambda v: v.misfit - AGREEMENT * np.log2(v.candidate.stage.resolution.effective),
+        key=lambda v: v.misfit - AGREEMENT * np.log2(v.candidate.fidelity.resolution.effective),
     )
 
 
-def _retreat(search: Search, last: Round, best: Candidate, excess: float | None) -> Verdict:
+def _retreat(
+    search: Search, last: SearchRound, best: Candidate, excess: float | None
+) -> VerifiedDesign:
     """Make the design gentler until it holds."""
     controls, x = (
-        last.stage.controls(search.setup, search.extra),
-        search.carried(best, last.stage),
+        last.fidelity.controls(search.setup),
+        search.carried(best, last.fidelity),
     )
     factor = 1.0
     for attempt in range(10):
         factor *= 0.97 * 0.9**attempt if excess is None else min(0.99, excess**-0.75)
-        verdict = _verify(search, last, best, controls.weakened(x, factor))
-        if verdict and verdict.excess <= _SLACK:
-            return verdict
-        excess = verdict.excess if verdict else None
+        verified = _verify(search, last, best, controls.weakened(x, factor))
+        if verified and verified.excess <= _SLACK:
+            return verified
+        excess = verified.excess if verified else None
     raise SolveError(
         "no design holds on a finer mesh within the limits on strain, slope and height; "
         "lower the load or the target's amplitude, or relax design.max_strain"
     )
 
 
-def _verify(search: Search, last: Round, candidate: Candidate, x: Array) -> Verdict | None:
+def _verify(
+    search: Search, last: SearchRound, candidate: Candidate, x: Array
+) -> VerifiedDesign | None:
     """None if there is no stable equilibrium."""
-    setup, resolution = search.setup, last.stage.resolution.finer()
+    setup, resolution = search.setup, last.fidelity.resolution.finer()
     search.release()
     search.progress.stage(f"verifying on {resolution.effective} divisions")
-    controls = last.stage.controls(setup, search.extra)
+    controls = last.fidelity.controls(setup)
 
-    def solved(point: OperatingPoint, resolution: Resolution) -> Experiment | None:
-        experiment = Experiment(setup, controls, point, resolution, world(), search.counts)
+    def solved(point: OperatingPoint, resolution: Resolution) -> Simulation | None:
+        simulation = Simulation(controls, point, resolution, world(), search.counts)
         try:
-            experiment.solve(x)
+            simulation.solve(x)
+            simulation.recover()
         except SolveError:
             return None
-        experiment.recover()
-        return experiment if experiment.model.equilibrium.stable else None
+        return simulation if simulation.model.newton.stable else None
 
-    misfits, combined, strain, points = [], [], 0.0, setup.operating_points()
+    findings, strain, points = [], 0.0, setup.operating_points()
     for point in points:
         if (finer := solved(point, resolution)) is None:
             return None
-        misfits.append(finer.misfits())
-        combined.append(finer.misfit() or 0.0)
+        findings.append(finer.findings())
         strain = max(strain, max_strain(finer.model))
         del finer
-    if (own := solved(points[0], last.stage.resolution)) is None:
+    if (own := solved(points[0], last.fidelity.resolution)) is None:
         return None
     measured = controls.surface_extremes(x) | {"max_strain": strain}
     excess = max(measured[name] / limit for name, limit in limits(setup.case.design).items())
-    return Verdict(replace(candidate, stage=last.stage), own, misfits, combined, measured, excess)
+    return VerifiedDesign(
+        replace(candidate, fidelity=last.fidelity), own, findings, measured, excess
+    )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from dolfinx import cpp, fem, la
 from dolfinx.fem import petsc
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from .._parallel import Comm
@@ -59,6 +60,35 @@ def assemble_matrix(form: fem.Form, matrix: PETSc.Mat, bcs: Any = ()) -> PETSc.M
 
 def matrix_of(form: fem.Form, comm: Comm) -> PETSc.Mat:
     return assemble_matrix(form, create_matrix(form, comm))
+
+
+def factorisation(matrix: PETSc.Mat) -> PETSc.KSP:
+    """MUMPS's LDLᵀ of a symmetric matrix. The analysis is reused when the values change."""
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+    ksp = PETSc.KSP().create(matrix.comm)
+    ksp.setOperators(matrix)
+    ksp.setType("preonly")
+    ksp.pc.setType("cholesky")
+    ksp.pc.setFactorSolverType("mumps")
+    ksp.pc.setFactorSetUpSolverType()
+    factors = ksp.pc.getFactorMatrix()
+    factors.setMumpsIcntl(6, 0)  # an ordering by values would fit the first state only,
+    factors.setMumpsIcntl(12, 1)  # and so would one that pairs pivots
+    if PETSc.Sys.hasExternalPackage("metis"):
+        factors.setMumpsIcntl(7, 5)  # half the work of the default ordering on small meshes
+    factors.setMumpsIcntl(13, 1)  # no ScaLAPACK at the root, or the inertia is incomplete
+    # A stable plate's matrix is quasi-definite, so any order of pivots works. The default
+    # threshold puts off so many of the tiny bending pivots that MUMPS runs out of room.
+    factors.setMumpsCntl(1, 1e-8)
+    factors.setMumpsIcntl(14, 60)
+    return ksp
+
+
+def largest(comm: Comm, values: Array) -> float:
+    """The greatest of the values on all ranks, or 0 if that is greater; NaN counts as infinite."""
+    local = float(np.max(values, initial=0.0))
+    return comm.allreduce(np.inf if np.isnan(local) else local, MPI.MAX)
 
 
 def reclaim(comm: Comm, thorough: bool) -> None:

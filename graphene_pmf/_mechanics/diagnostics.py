@@ -1,145 +1,81 @@
 """Whether an equilibrium can be believed: the paper's validity checks, and the mesh's error."""
 
-from dataclasses import dataclass
-
 import basix
 import numpy as np
 import ufl
 
 from .. import forms
-from .._case.scales import contact_stiffness
 from .._types import Array
-from .arrays import owned
+from .arrays import largest, owned
 from .compiling import compiled_expression
-from .meshes import largest
-from .model import Model
-from .recovery import Recovery
+from .discretisations.recovery import Recovery
+from .model import ForwardModel
+from .terms.base import Check
 
-LIFTED = 3 ** (1 / 6)  # of s*: the gap at which the adhesion pulls hardest
 _SMALL = 0.1  # what the paper's "much less than" is taken to mean
 _COARSE = 0.15  # the paper's own mesh leaves about 0.1
-_EDGE_ZONE = 0.1  # of L: a flake's mesh is judged this far in, beyond the edge's bending layer
 
 
-@dataclass(frozen=True)
-class Check:
-    """A number that has to stay below a limit, and what it means if it does not."""
-
-    name: str
-    value: float
-    limit: float
-    warning: str
-
-    @property
-    def passed(self) -> bool:
-        return self.value <= self.limit
-
-
-def max_strain(model: Model) -> float:
+def max_strain(model: ForwardModel) -> float:
     """The largest principal strain, in magnitude, of the recovered field. Collective."""
     xx, yy, xy = owned(model.strain.field).reshape(-1, 3).T
     principal = abs(xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
-    if model.spaces.element == "p1":
-        principal = principal[~in_margin(model, model.plate.points)]
-    return model.scales.strain * largest(model.comm, principal)
-
-
-def in_margin(model: Model, points: Array) -> Array:
-    """Which points, in units of L, lie where a scan has been altered to make it periodic."""
-    frame, scan = model.setup.frame, model.setup.scan
-    if scan is None or not scan.margin or model.setup.stand_in:
-        return np.zeros(points.shape[:-1], dtype=bool)
-    xi = frame.fractional(points * model.scales.length)
-    return np.any(np.minimum(xi, 1 - xi) * frame.sides < scan.margin, axis=-1)
+    trusted = ~model.setup.in_margin(
+        model.spaces.points_of(model.strain.field) * model.scales.length
+    )
+    return model.scales.strain * largest(model.comm, principal[trusted])
 
 
 class Diagnosis:
     """The field, the moments and the checks of a model's present state. Collective."""
 
-    def __init__(self, model: Model) -> None:
-        plate, scales, substrate = model.plate, model.scales, model.plate.substrate
-        self._model = model
-        self.field = model.observe("B")
+    def __init__(self, model: ForwardModel) -> None:
+        plate, scales, domain = model.plate, model.scales, model.setup.case.domain
+        self._model, self.field = model, model.recovery(model.field)
         self.field.update()
         M, grad_v = plate.moment, ufl.grad(plate.v)
         parts = [M[0, 0], M[1, 1], M[0, 1], grad_v[0, 0], grad_v[0, 1], grad_v[1, 0], grad_v[1, 1]]
         self.recovered = Recovery(model.smoother, ufl.as_vector(parts)).update()
-        sampled = self._sample()
+        self._sampled = self._sample()
+        self.max_strain = max_strain(model)
 
-        def rms(name: str, weight: str = "weight") -> float:
-            return float(np.sqrt(model.comm.allreduce(np.sum(sampled[weight] * sampled[name]))))
-
-        def greatest(name: str) -> float:
-            return largest(model.comm, sampled[name][sampled["weight"] > 0])
-
-        # A sheet with no strain or no curvature has no error in them, whatever the rounding.
-        area = rms("one")
-        self.max_strain, self.sheet_slope = max_strain(model), greatest("slope")
-        jump = rms("jump", "inner") / max(rms("field", "inner"), 1e-5 * area * scales.field)
-        # P1's jump is of first order and its error of second; docs/accuracy.md has the calibration.
-        self.mesh_error = 4 * jump**2 if model.spaces.element == "p1" else 1.5 * jump
-        curvature = greatest("curvature") * scales.sheet.thickness / scales.length
-        domain = model.setup.case.domain
+        no_field = 1e-5 * scales.field
+        self.mesh_error = model.spaces.mesh_error(self._ratio("jump", "field", no_field, "inner"))
+        curvature = self.greatest("curvature") * scales.sheet.thickness / scales.length
         remedy = "refine it" if domain.file and not domain.refine else "raise domain.divisions"
+        inaccurate = "the von Kármán {} is inaccurate at these slopes".format
+        strain_terms = self._ratio("strain_error", "strain", 1e-9)
+        curvature_terms = self._ratio("curvature_error", "bending", 1e-6)
+        coarse = f"the mesh is too coarse; {remedy}"
         self.checks = [
             Check(
                 "strain", self.max_strain, 0.1, "the strain is past the linear stress law's range"
             ),
             Check("curvature × thickness", curvature, 1, "the curvature is too sharp for a plate"),
-            Check(
-                "neglected strain terms",
-                rms("strain_error") / max(rms("strain"), 1e-9 * area),
-                _SMALL,
-                "the von Kármán strain is inaccurate at these slopes",
-            ),
-            Check(
-                "neglected curvature terms",
-                rms("curvature_error") / max(rms("bending"), 1e-6 * area),
-                _SMALL,
-                "the von Kármán curvature is inaccurate at these slopes",
-            ),
-            Check(
-                "estimated mesh error of B",
-                self.mesh_error,
-                _COARSE,
-                f"the mesh is too coarse; {remedy}",
-            ),
+            Check("neglected strain terms", strain_terms, _SMALL, inaccurate("strain")),
+            Check("neglected curvature terms", curvature_terms, _SMALL, inaccurate("curvature")),
+            Check("estimated mesh error of B", self.mesh_error, _COARSE, coarse),
         ]
-        if model.setup.flake:
-            whole = rms("jump") / max(rms("field"), 1e-5 * area * scales.field)
-            self.checks.append(
-                Check(
-                    "estimated mesh error of B with the edges",
-                    1.5 * whole,
-                    _COARSE,
-                    "B is not resolved in the cells along the edges; trust it only further in, and "
-                    "leave them out of a target with target.weight",
-                )
+        if model.spaces.region.conditions:
+            whole = 1.5 * self._ratio("jump", "field", no_field)
+            warning = (
+                "B is not resolved in the cells along the edges; trust it only further in, and "
+                "leave them out of a target with target.weight"
             )
-        if model.spaces.region.conditions == {"free"}:
-            slid = scales.strain * largest(model.comm, abs(plate.slide()))
-            warning = "the flake has slid, since the substrate has no friction; clamp an edge"
-            self.checks.append(Check("slide / size", slid, 0.05, warning))
-        self.opening = 0.0
-        if substrate:
-            gap = plate.gap()[~in_margin(model, plate.points)] / float(plate.rest_gap.value)
-            self.opening = largest(model.comm, gap)
-            buckling = 2 * (scales.sheet.bending_modulus * contact_stiffness(substrate)) ** 0.5
-            compression = greatest("compression") * scales.sheet.stretching_modulus / buckling
-            self.checks += [
-                Check(
-                    "gap / adhesion_distance",
-                    self.opening,
-                    LIFTED,
-                    "the sheet lifts off the substrate",
-                ),
-                Check(
-                    "compression / wrinkling stress",
-                    compression,
-                    1,
-                    "the sheet would wrinkle, on a scale that the mesh may not resolve",
-                ),
-            ]
+            name = "estimated mesh error of B with the edges"
+            self.checks.append(Check(name, whole, _COARSE, warning))
+        self.checks += [check for term in plate.terms for check in term.checks(self)]
+
+    def greatest(self, name: str) -> float:
+        """The largest value of one of `_sample`'s quantities, outside a scan's margin."""
+        return largest(self._model.comm, self._sampled[name][self._sampled["weight"] > 0])
+
+    def _ratio(self, error: str, whole: str, floor: float, over: str = "weight") -> float:
+        """The ratio of two L² norms. A `whole` below `floor` is round-off, and has no error."""
+        sampled = self._sampled
+        parts = (sampled[over] * sampled[error], sampled[over] * sampled[whole], sampled["weight"])
+        top, bottom, area = self._model.comm.allreduce(np.array([part.sum() for part in parts]))
+        return float(np.sqrt(top / max(bottom, floor**2 * area)))
 
     def _sample(self) -> dict[str, Array]:
         """What the checks are made of, at Gauss points, with lengths in units of L."""
@@ -174,16 +110,5 @@ class Diagnosis:
         values = expression.eval(spaces.mesh, np.arange(spaces.cell_count, dtype=np.int32))
         sampled = dict(zip(quantities, np.moveaxis(values, -1, 0), strict=True))
         where = spaces.cell_points(points)
-        sampled["weight"] = sampled["weight"] * weights * ~in_margin(model, where)
-        sampled["inner"] = sampled["weight"] * self._clear_of_edges(where)
-        return sampled | {"one": np.ones(1)}
-
-    def _clear_of_edges(self, points: Array) -> Array | float:
-        model = self._model
-        if model.setup.flake is None:
-            return 1.0
-        from scipy.spatial import KDTree
-
-        mesh = model.resolution.triangulation(model.setup)
-        distance = KDTree(mesh.points[mesh.boundary[:, 0]] / model.scales.length).query(points)[0]
-        return distance >= min(_EDGE_ZONE, 0.5 * largest(model.comm, distance))
+        sampled["weight"] *= weights * ~model.setup.in_margin(where * model.scales.length)
+        return sampled | {"inner": sampled["weight"] * spaces.region.clear_of_edges(where)}

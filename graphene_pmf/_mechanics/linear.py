@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 from weakref import WeakMethod
 
 import numpy as np
@@ -10,11 +10,18 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from .._errors import SolveError
+from .._setup.resolution import FACTORISABLE
 from .._types import Array
 from . import arrays
-from .plate import Plate
+from .plate import DiscretePlate
 from .spectral import FlatSheet, Preconditioner
 
+if TYPE_CHECKING:
+    from .newton import Newton
+
+# Moving the substrate pushes mostly on the stiff gap, and the part that strains the sheet is what
+# is left of that force. So a tangent solve needs more digits than an adjoint one.
+_TANGENT_RTOL, _ADJOINT_RTOL = 1e-11, 1e-8
 _NEGATIVE = (
     PETSc.KSP.ConvergedReason.DIVERGED_INDEFINITE_MAT,
     PETSc.KSP.ConvergedReason.DIVERGED_INDEFINITE_PC,
@@ -47,36 +54,15 @@ def weakly(method: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *arguments: reference()(*arguments)
 
 
-def factorisation(matrix: PETSc.Mat) -> PETSc.KSP:
-    """MUMPS's LDLᵀ of a symmetric matrix. The analysis is reused when the values change."""
-    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-    ksp = PETSc.KSP().create(matrix.comm)
-    ksp.setOperators(matrix)
-    ksp.setType("preonly")
-    ksp.pc.setType("cholesky")
-    ksp.pc.setFactorSolverType("mumps")
-    ksp.pc.setFactorSetUpSolverType()
-    factors = ksp.pc.getFactorMatrix()
-    factors.setMumpsIcntl(6, 0)  # an ordering by values would fit the first state only,
-    factors.setMumpsIcntl(12, 1)  # and so would one that pairs pivots
-    if PETSc.Sys.hasExternalPackage("metis"):
-        factors.setMumpsIcntl(7, 5)  # half the work of the default ordering on small meshes
-    factors.setMumpsIcntl(13, 1)  # no ScaLAPACK at the root, or the inertia is incomplete
-    # A stable plate's matrix is quasi-definite, so any order of pivots works. The default
-    # threshold puts off so many of the tiny bending pivots that MUMPS runs out of room.
-    factors.setMumpsCntl(1, 1e-8)
-    factors.setMumpsIcntl(14, 60)
-    return ksp
-
-
 class Direct:
     """LDLᵀ. A stable state has exactly one negative pivot for each moment unknown."""
 
-    def __init__(self, plate: Plate, jacobian: fem.Form, matrix: PETSc.Mat | None = None) -> None:
+    def __init__(
+        self, plate: DiscretePlate, jacobian: fem.Form, matrix: PETSc.Mat | None = None
+    ) -> None:
         self._plate, self._form = plate, jacobian
         self.matrix = arrays.create_matrix(jacobian, plate.comm) if matrix is None else matrix
-        self.ksp = factorisation(self.matrix)
+        self.ksp = arrays.factorisation(self.matrix)
         self._moments = plate.comm.allreduce(len(plate.spaces.moment_dofs))
 
     def assemble(self) -> None:
@@ -99,7 +85,9 @@ class Direct:
 class Krylov:
     """Conjugate gradients, preconditioned by the flat sheet. For P1 on a periodic cell."""
 
-    def __init__(self, plate: Plate, jacobian: fem.Form, flat: FlatSheet, rtol: float) -> None:
+    def __init__(
+        self, plate: DiscretePlate, jacobian: fem.Form, flat: FlatSheet, rtol: float
+    ) -> None:
         self._plate, self._form, self._flat = plate, jacobian, flat
         self._preconditioner = Preconditioner(flat)
         self.matrix = arrays.create_matrix(jacobian, plate.comm, "baij")
@@ -152,10 +140,40 @@ class Krylov:
         return x
 
 
+class Sensitivity:
+    """Solves with the Jacobian at an equilibrium, for tangents and adjoints. Collective."""
+
+    def __init__(self, newton: "Newton") -> None:
+        self._newton = newton
+        self._solvers: dict[bool, LinearSolver] = {}
+
+    def update(self, many: bool) -> None:
+        """Take the present state. `many` solves with one Jacobian repay a factorisation."""
+        newton = self._newton
+        iterative = newton.iterative and not (many and newton.plate.spaces.unknowns <= FACTORISABLE)
+        if iterative not in self._solvers:
+            self._solvers[iterative] = newton.linear_solver(iterative, _ADJOINT_RTOL)
+        self._solver, newton.plate.damping.value = self._solvers[iterative], 0.0
+        self._solver.assemble()
+
+    def solve(self, force: Array, tangent: bool) -> Array:
+        self._solver.ksp.rtol = _TANGENT_RTOL if tangent else _ADJOINT_RTOL
+        force = np.array(force)
+        force[self._newton.plate.fixed_dofs] = 0
+        self._newton.counts["linear_solves"] += force.shape[1] if force.ndim == 2 else 1
+        try:
+            return self._solver.solve(force)
+        except Stalled:
+            if not isinstance(self._solver, Krylov):
+                raise
+            self._solver = self._solver.factorised()
+            return self._solver.solve(force)
+
+
 class MomentSolver:
     """The moments that the discrete bending law gives a deflection, on any mesh."""
 
-    def __init__(self, plate: Plate, jacobian: PETSc.Mat) -> None:
+    def __init__(self, plate: DiscretePlate, jacobian: PETSc.Mat) -> None:
         start, spaces = jacobian.getOwnershipRange()[0], plate.spaces
         self._order = np.argsort(spaces.displacement_dofs[:, 2])
         moments, deflections = (
@@ -163,7 +181,7 @@ class MomentSolver:
             for dofs in (spaces.moment_dofs, spaces.displacement_dofs[self._order, 2])
         )
         self._coupling = jacobian.createSubMatrix(moments, deflections)
-        self._compliance = factorisation(jacobian.createSubMatrix(moments, moments))
+        self._compliance = arrays.factorisation(jacobian.createSubMatrix(moments, moments))
 
     def __call__(self, w: Array) -> Array:
         return -arrays.solve(self._compliance, arrays.multiply(self._coupling, w[self._order]))

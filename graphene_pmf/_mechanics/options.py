@@ -27,7 +27,9 @@ class Options:
     def in_force(self, snes: PETSc.SNES) -> Iterator[None]:
         database = PETSc.Options(PREFIX)
         for key, value in self._options.items():
-            database[key] = None if value is True or value == "" else value
+            database[key] = (
+                None if value is True or value == "" else str(value).replace("False", "0")
+            )
         try:
             if snes.handle not in self._set_up:
                 self._set_up.add(snes.handle)

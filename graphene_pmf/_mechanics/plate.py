@@ -1,4 +1,4 @@
-"""The discrete plate: its state, the fields that load it, and its functional."""
+"""The discrete plate: its state, the loads on it, and the sum of its energy terms."""
 
 from functools import cached_property
 from typing import Any
@@ -7,220 +7,117 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from .. import forms
 from .._case.loads import Loads
 from .._case.scales import Scales
-from .._case.schema import Substrate
-from .._errors import InputError, SolveError
+from .._errors import SolveError
 from .._parallel import together
-from .._types import Array, Field
+from .._plugins import members
+from .._setup.prepared import PreparedCase
+from .._types import Array
 from .arrays import assign, owned
-from .spaces import Spaces
+from .discretisations.spaces import Spaces
+from .terms.adhesion import Adhesion
+from .terms.base import EnergyTerm
+from .terms.suspension import Suspension
 
-# A flake with only free edges slides on a substrate without friction. This spring, in units of
-# C/L², keeps it in place and changes its strain by about 1e-4.
-_TETHER = 1e-3
+_SQUEEZED = 0.1  # of its area: a moved cell that is smaller no longer gives a usable solve
 
 
-class Plate:
-    """A sheet on one mesh. Every method is collective.
+class DiscretePlate:
+    """A sheet on one mesh. Every method is collective, unless it says that it is local."""
 
-    Loads enter the functional only through `inputs`, which are finite-element functions. UFL can
-    therefore differentiate the equations with respect to anything that a control changes.
-    """
-
-    def __init__(self, spaces: Spaces, scales: Scales, substrate: Substrate | None) -> None:
-        self.spaces, self.substrate, self.comm = spaces, substrate, spaces.comm
-        self.scales, self.loads = scales, Loads()
-        self.state = fem.Function(spaces.state)
-        sizes = {"pressure": 1, "angle": 1}
-        if substrate:
-            sizes |= {"surface": 3, "adhesion": 1}
-        if spaces.region.grid is None:
-            sizes["edge"] = 2
-        self.inputs = {name: fem.Function(spaces.space(size)) for name, size in sizes.items()}
-        self._frozen = fem.Function(spaces.space(5))  # the surface's Hessian, and v where taken
+    def __init__(self, setup: PreparedCase, scales: Scales, spaces: Spaces) -> None:
+        self.setup, self.scales, self.spaces, self.comm = setup, scales, spaces, spaces.comm
+        self.state, self.loads = fem.Function(spaces.state), Loads()
+        self.inputs: dict[str, fem.Function] = {}
         self._rest_x = spaces.mesh.geometry.x[:, :2].copy()
-        self.points = spaces.node_points()
+        self.points = spaces.node_points() * scales.length  # the owned nodes, in nm
 
         sheet = scales.sheet
-        rest_gap = substrate.adhesion_distance / scales.height if substrate else 0
-        self.epsilon, self.kappa, self.rest_gap, self.damping = (
-            fem.Constant(spaces.mesh, float(value))
-            for value in (scales.strain, scales.kappa, rest_gap, 0)
+        self.epsilon, self.kappa, self.nu, self.sigma, self.damping = map(
+            self.constant,
+            (scales.strain, scales.kappa, sheet.poisson_ratio, sheet.bending_poisson_ratio, 0),
         )
-        self.nu = fem.Constant(spaces.mesh, float(sheet.poisson_ratio))
-        self.sigma = fem.Constant(spaces.mesh, float(sheet.bending_poisson_ratio))
+        self.angle = self.input("angle")  # no energy depends on it, but B does
         self.v, self.w, self.moment = spaces.split(self.state)
-        if "edge" in self.inputs:
-            self.v = self.v + self.inputs["edge"]
-        self.bcs = self._supports()
-        fixed = [dofs[:count] for dofs, count in (bc.dof_indices() for bc in self.bcs)]
-        self.fixed_dofs = np.concatenate([np.empty(0, dtype=np.int32), *fixed])
+        if spaces.region.conditions:
+            self.v = self.v + self.input("edge", 2)
 
-        self.functional = self._functional(ufl.grad(ufl.grad(self.w)))
+        self.terms = [kind(self) for kind in members(EnergyTerm) if kind.acts(setup)]
+        self.support = next(t for t in self.terms if isinstance(t, Adhesion | Suspension))
+        self.adhesion = self.support if isinstance(self.support, Adhesion) else None
+        points, zero = spaces.cell_points(spaces.reference_nodes), self.constant(0)
+        held = [spaces.displacement.sub(i) for i in range(self.support.held)]
+        self.bcs = [fem.dirichletbc(zero, spaces.region.held_dofs(V, points), V) for V in held]
+        indices = (bc.dof_indices() for bc in self.bcs)
+        self.fixed_dofs = np.concatenate([dofs[:count] for dofs, count in indices])
+
+        self.functional = sum(term.energy() for term in self.terms)
         self.residual = ufl.derivative(self.functional, self.state)
-        self.jacobian = ufl.derivative(self.residual, self.state) + self._damping_form()
+        trial, test = (spaces.split(f(spaces.state)) for f in (ufl.TrialFunction, ufl.TestFunction))
+        damping = self.damping * self.support.damping(trial, test)
+        self.jacobian = ufl.derivative(self.residual, self.state) + damping
+
+    def constant(self, value: float) -> fem.Constant:
+        """A number for a form, kept out of the compiled code so that the form is compiled once."""
+        return fem.Constant(self.spaces.mesh, float(value))
+
+    def input(self, name: str, size: int = 1) -> fem.Function:
+        """The nodal function of this name, which some term's `sample` fills."""
+        if name not in self.inputs:
+            self.inputs[name] = fem.Function(self.spaces.space(size))
+        return self.inputs[name]
 
     def apply(self, loads: Loads) -> None:
         """Put these loads on the sheet, at its present state."""
         if loads.shape is not None or self.loads.shape is not None:
             with together(self.comm):
                 x = self.geometry(loads)
-                if np.any(self.spaces.cell_sizes(x) / self._rest_sizes < 0.1):
+                if np.any(self.spaces.cell_sizes(x) / self._rest_sizes < _SQUEEZED):
                     raise SolveError("this outline squeezes the mesh flat; make it smoother")
             self.spaces.mesh.geometry.x[:, :2] = x
-            self.points = self.spaces.node_points()
+            self.points = self.spaces.node_points() * self.scales.length
         self.loads = loads
         with together(self.comm):
-            values = self.sample(loads, self.points, surface=False)
+            values = self.sample(loads, self.points)
         for name, array in values.items():
             assign(self.inputs[name], array)
-        self.follow_surface()
+        self.move(owned(self.state))
+
+    def move(self, state: Array) -> None:
+        assign(self.state, state)
+        for term in self.terms:
+            term.follow()
 
     def geometry(self, loads: Loads) -> Array:
-        """The mesh's geometry nodes under these loads."""
-        if loads.shape is None:
-            return self._rest_x
+        """The mesh's geometry nodes under these loads. Local."""
         length = self.scales.length
-        return self._rest_x + _evaluate(loads, "shape", self._rest_x * length, 2) / length
+        return self._rest_x + loads._at("shape", self._rest_x * length, 2) / length
 
-    def sample(self, loads: Loads, points: Array, surface: bool = True) -> dict[str, Array]:
-        """What `inputs` would hold under these loads, with the nodes at `points`. Local."""
-        scales, at = self.scales, points * self.scales.length
-        pressure = loads.pressure + _evaluate(loads, "local_pressure", at)
-        values = {
-            "pressure": pressure / scales.pressure,
-            "angle": np.full(len(at), np.radians(loads.zigzag_angle)),
-        }
-        if "edge" in self.inputs:
-            values["edge"] = _evaluate(loads, "edge_displacement", at, 2) / scales.slide
-        if self.substrate:
-            factor = _evaluate(loads, "adhesion", at) if loads.adhesion else np.ones(len(at))
-            values["adhesion"] = factor * self.substrate.adhesion_energy / scales.energy
-            if surface:
-                values["surface"] = self._surface(loads, points)[:, :3]
+    def sample(self, loads: Loads, points: Array) -> dict[str, Array]:
+        """What the inputs other than the surface hold under these loads, at these nodes. Local."""
+        values = {"angle": np.full(len(points), np.radians(loads.zigzag_angle))}
+        for term in self.terms:
+            values |= term.sample(loads, points)
         return values
 
-    def follow_surface(self) -> None:
-        """Take the substrate's height and derivatives under the displaced nodes."""
-        if self.substrate:
-            with together(self.comm):
-                surface = self._surface(self.loads, self.points)
-            assign(self.inputs["surface"], surface[:, :3])
-            assign(self._frozen, np.hstack([surface[:, 3:], self.slide()]))
-
     def displacement(self) -> Array:
-        """The state's v and w (nodes, 3), without the part of v that the edges impose."""
+        """The state's v and w (nodes, 3), without the part of v that the edges impose. Local."""
         return self.state.x.array[self.spaces.displacement_dofs]
 
     def slide(self) -> Array:
-        """The whole in-plane displacement (nodes, 2)."""
+        """The whole in-plane displacement (nodes, 2). Local."""
         v = self.displacement()[:, :2]
         return v + owned(self.inputs["edge"]).reshape(-1, 2) if "edge" in self.inputs else v
 
     def displaced(self, points: Array) -> Array:
-        """Where the nodes have slid to, in nm."""
-        return (points + self.scales.strain * self.slide()) * self.scales.length
-
-    def surface(self) -> Array:
-        """The substrate's z, z_x and z_y (nodes, 3) under the displaced nodes."""
-        return owned(self.inputs["surface"]).reshape(-1, 3)
-
-    def gap(self) -> Array:
-        return self.displacement()[:, 2] - self.surface()[:, 0]
-
-    def contact_stiffness(self) -> Array:
-        """J0 J″(s) at the nodes."""
-        rest = float(self.rest_gap.value)
-        ratio = (rest / self.gap()) ** 2
-        return owned(self.inputs["adhesion"]) * (24 * ratio**5 - 8 * ratio**2) / rest**2
+        """Where the nodes have slid to, in nm. Local."""
+        return points + self.scales.slide * self.slide()
 
     def shape_derivative(self, shift: Any) -> ufl.Form:
         """The change in the residual as the mesh moves by `shift`, a trial function."""
-        rest = ufl.derivative(self._functional(ufl.zero(2, 2)), self.state)
-        by_hand = self.kappa * forms.hessian_shape_derivative(self.w, self.moment, shift)
-        test = ufl.TestFunction(self.spaces.state)
-        moved = ufl.derivative(rest, ufl.SpatialCoordinate(self.spaces.mesh), shift)
-        return moved + ufl.derivative(by_hand * self.spaces.dx, self.state, test)
-
-    def surface_units(self) -> Array:
-        """The factors from nm to dimensionless, for a surface's six columns."""
-        return self.scales.length ** np.array([0, 1, 1, 2, 2, 2]) / self.scales.height
+        return sum(term.moved(shift) for term in self.terms)
 
     @cached_property
     def _rest_sizes(self) -> Array:
         return self.spaces.cell_sizes(self._rest_x)
-
-    def _surface(self, loads: Loads, points: Array) -> Array:
-        return _evaluate(loads, "surface", self.displaced(points), 6) * self.surface_units()
-
-    def _functional(self, hessian: Any) -> ufl.Form:
-        spaces, dx = self.spaces, self.spaces.dx
-        bending = (self.moment, self.kappa, self.sigma, dx)
-        total = forms.membrane_energy(self.v, self.w, self.nu) * dx
-        # On a substrate an edge is held in the plane only, and rests where the adhesion puts it.
-        hinged = ["simply-supported", "free", *(["clamped"] if self.substrate else [])]
-        if spaces.element == "p1":
-            total += forms.hellinger_reissner(self.w, *bending, spaces.sides(hinged))
-        else:
-            total += forms.hellinger_reissner_hhj(
-                self.w, hessian, *bending, spaces.sides(hinged, complement=True)
-            )
-        if not self.substrate:
-            return total + self.inputs["pressure"] * self.w * dx
-
-        surface, frozen = self.inputs["surface"], self._frozen
-        height = forms.local_surface(
-            surface[0],
-            ufl.as_vector([surface[1], surface[2]]),
-            forms.symmetric(frozen[0], frozen[2], frozen[1]),
-            self.epsilon * (self.v - ufl.as_vector([frozen[3], frozen[4]])),
-        )
-        self.separation = self.w - height
-        adhesion = self.inputs["adhesion"] * forms.lennard_jones(self.separation, self.rest_gap)
-        total += (self.inputs["pressure"] * self.w + adhesion) * spaces.dx_nodes
-        if spaces.region.conditions == {"free"}:
-            total += _TETHER / 2 * ufl.dot(self.v, self.v) * dx
-        return total
-
-    def _damping_form(self) -> ufl.Form:
-        """What Newton adds to a Jacobian that is not positive: a stiffer contact, or tension."""
-        arguments = ufl.TrialFunction(self.spaces.state), ufl.TestFunction(self.spaces.state)
-        (dv, dw, _), (tv, tw, _) = (self.spaces.split(argument) for argument in arguments)
-        if not self.substrate:
-            return self.damping * ufl.dot(ufl.grad(dw), ufl.grad(tw)) * self.spaces.dx
-        surface = self.inputs["surface"]
-        slope = self.epsilon * ufl.as_vector([surface[1], surface[2]])
-        stiffness = 16 * self.inputs["adhesion"] / self.rest_gap**2
-        closing = (dw - ufl.dot(slope, dv)) * (tw - ufl.dot(slope, tv))
-        return self.damping * (stiffness * closing + ufl.dot(dv, tv)) * self.spaces.dx_nodes
-
-    def _supports(self) -> list[Any]:
-        """The corner of a periodic cell, or the held edges of a flake."""
-        spaces, region = self.spaces, self.spaces.region
-        displacement = spaces.state if spaces.element == "p1" else spaces.state.sub(1)
-        zero = fem.Constant(spaces.mesh, 0.0)
-        bcs = []
-        for component in range(2 if self.substrate else 3):
-            space = displacement.sub(component)
-            if region.vectors is None:
-                held = region.facets("clamped", "simply-supported")
-                dofs = fem.locate_dofs_topological(space, 1, held)
-            else:
-                xi = spaces.cell_points(spaces.reference_nodes) @ np.linalg.inv(region.vectors)
-                dofs = np.unique(space.dofmap.list[np.all(abs(xi - xi.round()) < 1e-9, axis=-1)])
-            bcs.append(fem.dirichletbc(zero, dofs, space))
-        return bcs
-
-
-def _evaluate(loads: Loads, name: str, points: Array, *shape: int) -> Array:
-    """One of the loads at these points, or zeros if it is absent. It may be a user's function."""
-    field: Field | None = getattr(loads, name)
-    if field is None:
-        return np.zeros((len(points), *shape))
-    values = np.asarray(field(points), dtype=float)
-    if values.shape != (len(points), *shape) or not np.isfinite(values).all():
-        wanted = ("P", *shape)
-        raise InputError(f"Loads.{name} must give finite values of shape {wanted} for P points")
-    return values

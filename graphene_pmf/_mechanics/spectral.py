@@ -10,22 +10,21 @@ from petsc4py import PETSc
 
 from .. import forms
 from .._types import Array
-from .arrays import owned
 from .compiling import compiled
-from .meshes import torus
-from .plate import Plate
-from .spaces import Spaces
+from .discretisations.elements import Linear
+from .discretisations.regions import Torus
+from .plate import DiscretePlate
 from .transform import GridTransform
 
 
 class FlatSheet:
     """The symbols of the flat sheet's Jacobian, which is the same at every node."""
 
-    def __init__(self, plate: Plate) -> None:
+    def __init__(self, plate: DiscretePlate) -> None:
         region, sheet = plate.spaces.region, plate.scales.sheet
-        assert region.grid is not None and region.vectors is not None
+        assert isinstance(region, Torus)
         self.plate = plate
-        self.index = np.rint(plate.points @ np.linalg.inv(region.vectors) * region.grid).astype(int)
+        self.index = np.rint(plate.setup.frame.fractional(plate.points) * region.grid).astype(int)
         self.corner = np.flatnonzero(~self.index.any(axis=1))
         self.transform = GridTransform(plate.comm, region.grid, self.index)
         spacing = region.vectors / np.array(region.grid)[:, None]
@@ -66,11 +65,11 @@ class Preconditioner:
     def update(self) -> None:
         """Fit the mean stiffness and tension to the plate's present state."""
         flat, plate = self._flat, self._flat.plate
-        slope = plate.surface()[:, 1:].T
+        assert plate.adhesion is not None
+        slope = plate.adhesion.surface()[:, 1:].T
         self._slope = plate.scales.strain * np.ascontiguousarray(slope)
-        at_rest = 16 * owned(plate.inputs["adhesion"]) / float(plate.rest_gap.value) ** 2
-        contact = np.maximum(plate.contact_stiffness(), 0.01 * at_rest)
-        contact += float(plate.damping.value) * at_rest
+        contact, at_rest = plate.adhesion.stiffness()
+        contact = np.maximum(contact, 0.01 * at_rest) + float(plate.damping.value) * at_rest
         sums = plate.comm.allreduce(np.array([np.sqrt(contact).sum(), np.sum(slope**2)]))
         root_stiffness, square_slope = sums / flat.node_total
         self._softness = 1 / (
@@ -108,7 +107,7 @@ def _stencils(spacing: tuple[float, ...], nu: float, sigma: float) -> tuple[Arra
     They are read from the Jacobian on the smallest torus that has this spacing.
     """
     vectors = 3 * np.reshape(spacing, (2, 2))
-    spaces = Spaces(torus(MPI.COMM_SELF, vectors, (3, 3)), "p1")
+    spaces = Linear(Torus(MPI.COMM_SELF, vectors, (3, 3)))
     state = fem.Function(spaces.state)
     v, w, moment = spaces.split(state)
     ratio, bending_ratio, tension = (fem.Constant(spaces.mesh, float(c)) for c in (nu, sigma, 1))

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._parallel import Comm
 from .._types import Array
-from .meshes import slab
+from .discretisations.regions import slab
 
 
 class GridTransform:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from .._case.observables import OBSERVABLES
 from .result import Result
 
 
@@ -11,7 +12,7 @@ def result_lines(result: Result) -> Iterator[str]:
     summary, field = result.summary, result.fields["B_T"]
     if "margin" in result.fields and not result.fields["margin"].all():
         field = field[~result.fields["margin"]]
-    rows = []
+    rows = single_numbers(result)
     if result.verified_misfit is not None:
         rows.append(("verified misfit", f"{result.verified_misfit:.4f}"))
     if result.misfit is not None:
@@ -39,6 +40,20 @@ def result_lines(result: Result) -> Iterator[str]:
         for label, misfit in summary.get("sensitivity", {}).items()
     ]
     return (f"{label:<17} {value}" for label, value in rows)
+
+
+def single_numbers(result: Result) -> list[tuple[str, str]]:
+    """The label and the value of each target that is one number."""
+    rows = []
+    for entry in (entry for entry in result.summary.get("targets", []) if "goal" in entry):
+        from matplotlib.ticker import EngFormatter  # slow to load, and seldom needed
+
+        value, label = entry["verified_value"], OBSERVABLES[entry["observable"]].label
+        text = EngFormatter(entry["unit"])(
+            float(f"{entry['value'] if value is None else value:.4g}")
+        )
+        rows.append((label, f"{text} ({'not ' * (value is None)}verified)"))
+    return rows
 
 
 def report_lines(report: dict[str, Any], indent: str = "") -> Iterator[str]:

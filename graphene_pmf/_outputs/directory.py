@@ -1,6 +1,7 @@
 """The output directory: writing it whole or not at all, and reading it back."""
 
 import json
+import re
 import zipfile
 from os import PathLike
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._atomic import require_writable, staged
-from .._case.loading import load_case
+from .._case.loading import read_case
 from .._case.schema import FORMAT_VERSION
 from .._errors import InputError
 from .._parallel import on_root
@@ -20,19 +21,27 @@ from .result import Result
 
 _ALWAYS = ("summary.json", "case.toml", "fields.npz", "fields.vtu")
 _FIGURES = ("overview.png", "sheet.png")
+_OUR_NAMES = re.compile(r"(?!input-).*|input-(mesh|scan|(target|weight)-\d+)(\..*)?")
 MAX_FIELD_BYTES = 8 << 30  # unpacked; the largest mesh writes under 2 GB
 
 
 def require_output(directory: Path) -> None:
     """Refuse a directory that cannot be written, or where a result would replace a user's file."""
     require_writable(directory)
-    for name in (*_ALWAYS, *_FIGURES, SUBSTRATE_FILE):
-        if (directory / name).is_dir():
+    ours = _holds_result(directory)
+    for name in (*_ALWAYS, *_FIGURES, SUBSTRATE_FILE, *(f.name for f in directory.glob("input-*"))):
+        if (directory / name).is_dir() and not name.startswith("input-"):
             raise InputError(f"cannot write {directory / name}: it is a directory")
-    ours = any((directory / name).exists() for name in ("summary.json", "checkpoint.json"))
-    for name in ("case.toml", SUBSTRATE_FILE):
-        if (directory / name).exists() and not ours:
+        if (directory / name).exists() and not ours and _OUR_NAMES.fullmatch(name):
             raise InputError(f"the result would replace {directory / name}; choose another --out")
+
+
+def _holds_result(directory: Path) -> bool:
+    try:
+        summary = json.loads((directory / "summary.json").read_text(encoding="utf-8-sig"))
+        return {"format_version", "verified_misfit", "warnings"} <= summary.keys()
+    except (OSError, ValueError, AttributeError, RecursionError):
+        return False
 
 
 def save_result(result: Result, directory: str | PathLike[str], plots: bool = True) -> None:
@@ -66,7 +75,7 @@ def load_result(directory: str | PathLike[str]) -> Result:
         raise InputError(f"{file} is damaged: it lacks {error}") from None
     except (OSError, ValueError, TypeError, EOFError, MemoryError, zipfile.BadZipFile) as error:
         raise InputError(f"{file} cannot be read: {error}") from None
-    case = load_case(directory / "case.toml")
+    case = read_case(directory / "case.toml", stored=True)
     if case.substrate and case.substrate.file and case.substrate.file.name == SUBSTRATE_FILE:
         rows = as_rows(*read_coefficients(case.substrate.file))
         case = case.replace(substrate={"file": None, "coefficients": rows})

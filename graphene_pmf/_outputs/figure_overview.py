@@ -12,6 +12,7 @@ from .._errors import InputError
 from .._geometry.frame import Frame
 from .._targets.build import build_target
 from .._types import Array
+from .console import single_numbers
 from .figure_style import DIVERGING, DPI, centred_scale, is_flat, length_scale, observable_label
 from .nodes import frame_of, interpolate, locator, outline, repeats
 from .result import Result
@@ -206,7 +207,7 @@ def _draw(axes: Axes, panel: _Panel, canvas: _Canvas) -> None:
 
 
 def _headline(result: Result) -> str:
-    summary, parts = result.summary, []
+    summary, parts = result.summary, [" ".join(row) for row in single_numbers(result)]
     if summary.get("verified_misfit") is not None:
         parts.append(f"Verified misfit {summary['verified_misfit']:.3f}")
     elif summary.get("misfit") is not None:

@@ -3,25 +3,21 @@
 import numpy as np
 from matplotlib.colors import Normalize
 
+from .._case.observables import OBSERVABLES
 from .._case.schema import Target
 from .._types import Array
+from .._units import working_unit
 
 DPI = 130
 DIVERGING = "RdBu_r"
 
-_LABELS = {
-    "B": "B (T)",
-    "deformation_potential": "deformation potential (eV)",
-    "fermi_velocity": "Fermi velocity (relative)",
-    "strain_xx": "strain xx",
-    "strain_yy": "strain yy",
-    "strain_xy": "strain xy",
-}
-
 
 def observable_label(target: Target) -> str:
     """The name and unit of a target's observable, for a colour bar."""
-    return _LABELS[target.observable] if isinstance(target.observable, str) else "observable"
+    if not isinstance(target.observable, str):
+        return "observable"
+    label, unit = OBSERVABLES[target.observable].label, working_unit(target.kind)
+    return f"{label} ({unit})" if unit else label
 
 
 def length_scale(size: float) -> tuple[float, str]:

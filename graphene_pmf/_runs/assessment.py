@@ -1,5 +1,6 @@
-"""Turning a solved experiment into a result: its fields, its summary and its warnings."""
+"""Turning a solved simulation into a result: its fields, its summary and its warnings."""
 
+import json
 from contextlib import suppress
 from importlib import metadata
 from typing import Any
@@ -7,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._case.schema import FORMAT_VERSION, Case
-from .._inverse.experiment import Experiment
-from .._mechanics.diagnostics import Diagnosis, in_margin
-from .._mechanics.gathering import at_owned_nodes, gather
+from .._mechanics.diagnostics import Diagnosis
+from .._mechanics.discretisations.gathering import at_owned_nodes, gather
 from .._outputs.result import Result
+from .._quantities.simulation import Findings, Simulation, finite
 from .._setup.resolution import AGREEMENT
 from .._surfaces.fourier import as_rows
 from .._types import Array
@@ -18,33 +19,26 @@ from .._units import working_unit
 from .._version import __version__
 
 
-def assess(experiment: Experiment, diagnosis: Diagnosis, case: Case, command: str) -> Result:
-    """The result of the experiment's last solve, not yet verified. Collective."""
-    model, controls, x = experiment.model, experiment.controls, experiment.x
-    setup, equilibrium, loads = model.setup, model.equilibrium, model.plate.loads
-    slope = controls.surface_extremes(x)["max_slope"] if case.substrate else diagnosis.sheet_slope
-    misfits = experiment.misfits()
-    summary = {
+def assess(simulation: Simulation, diagnosis: Diagnosis, case: Case, command: str) -> Result:
+    """The result of the simulation's last solve, not yet verified. Collective."""
+    model, controls, x = simulation.model, simulation.controls, simulation.x
+    setup, newton, loads = model.setup, model.newton, model.plate.loads
+    slope = (
+        controls.surface_extremes(x)["max_slope"] if case.substrate else diagnosis.greatest("slope")
+    )
+    found = simulation.findings()
+    summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "command": command,
         "converged": True,
-        "stable": equilibrium.stable,
-        "misfit": experiment.misfit(),
+        "stable": newton.stable,
+        "misfit": found.misfit,
         "verified_misfit": None,
         "max_strain": diagnosis.max_strain,
         "max_slope": slope,
-        "warnings": _warnings(experiment, diagnosis, misfits),
+        "warnings": _warnings(simulation, diagnosis, found),
         "controls": controls.summary(x) | {"pressure_Pa": loads.pressure},
-        "targets": [
-            {
-                "observable": spec.observable if isinstance(spec.observable, str) else "custom",
-                "unit": working_unit(spec.kind),
-                "misfit": misfit,
-                "verified_misfit": None,
-                "read": target.description,
-            }
-            for spec, target, misfit in zip(setup.case.target, setup.targets, misfits, strict=True)
-        ],
+        "targets": [_target(*pair) for pair in zip(simulation.targets, found.misfits, strict=True)],
         "validity": [
             {"name": c.name, "value": c.value, "limit": c.limit, "passed": c.passed}
             for c in diagnosis.checks
@@ -60,9 +54,11 @@ def assess(experiment: Experiment, diagnosis: Diagnosis, case: Case, command: st
             "element": setup.element,
         },
         "parameters": model.scales.parameters(loads.pressure, case.substrate),
-        "newton_residuals": equilibrium.residuals,
+        "newton_residuals": newton.residuals,
         "versions": _versions(),
     }
+    for entry, number in zip(summary["targets"][len(setup.targets) :], found.numbers, strict=True):
+        entry["value"] = number
     if setup.scan and setup.height_map:
         summary["scan"] = setup.height_map.describe() | setup.scan.description
     mesh = {"divisions": model.resolution.effective, "element": setup.element}
@@ -75,24 +71,50 @@ def assess(experiment: Experiment, diagnosis: Diagnosis, case: Case, command: st
             tables["substrate"] = {"smoothing": f"{float(setup.scan.smoothing)!r} nm"}
         elif setup.coefficients:
             tables["substrate"] = {"file": None, "coefficients": as_rows(*setup.coefficients)}
-    return Result(case.replace(**tables), summary, _fields(experiment, diagnosis))
+    return Result(case.replace(**tables), summary, _fields(simulation, diagnosis))
 
 
-def record_verification(result: Result, misfit: float, misfits: list[float]) -> None:
-    """Enter the finer mesh's misfit, over all targets and of each."""
-    summary = result.summary
-    summary["verified_misfit"] = misfit
-    for entry, own in zip(summary["targets"], misfits, strict=True):
-        entry["verified_misfit"] = own
-    if abs(misfit - summary["misfit"]) > 4.5 * AGREEMENT:
+def _target(target: Any, misfit: float | None) -> dict[str, Any]:
+    spec = target.spec
+    entry = {
+        "observable": spec.observable if isinstance(spec.observable, str) else "custom",
+        "unit": working_unit(spec.kind),
+        "misfit": misfit,
+        "verified_misfit": None,
+    }
+    if spec.single:
+        return entry | {"goal": spec.goal or spec.value, "verified_value": None}
+    return entry | {"read": target.target.description}
+
+
+def finished(result: Result) -> Result:
+    """The result, if every figure in it is finite."""
+    try:
+        json.dumps(result.summary, allow_nan=False, default=lambda value: value.item())
+    except ValueError:
+        finite(np.nan)
+    for values in result.fields.values():
+        finite(values)
+    return result
+
+
+def record_verification(result: Result, found: Findings) -> None:
+    """Enter what the finer mesh found."""
+    summary, misfit = result.summary, found.misfit
+    summary["verified_misfit"], numbers = misfit, iter(found.numbers)
+    for entry, own in zip(summary["targets"], found.misfits, strict=True):
+        entry |= {"verified_misfit": own} | (
+            {"verified_value": next(numbers)} if "goal" in entry else {}
+        )
+    if misfit is not None and abs(misfit - summary["misfit"]) > 4.5 * AGREEMENT:
         result.warnings.append(
             f"the mesh is too coarse: the misfit is {summary['misfit']:.3f} on it and "
             f"{misfit:.3f} on one twice as fine; raise domain.divisions"
         )
 
 
-def _fields(experiment: Experiment, diagnosis: Diagnosis) -> dict[str, Array]:
-    model, plate = experiment.model, experiment.model.plate
+def _fields(simulation: Simulation, diagnosis: Diagnosis) -> dict[str, Array]:
+    model, plate = simulation.model, simulation.model.plate
     spaces, scales = model.spaces, model.scales
     displacement = np.column_stack(
         [plate.slide() * scales.slide, plate.displacement()[:, 2] * scales.height]
@@ -103,42 +125,40 @@ def _fields(experiment: Experiment, diagnosis: Diagnosis) -> dict[str, Array]:
         "strain": scales.strain * at_owned_nodes(spaces, model.strain.field),
         "moments_N": scales.moment * at_owned_nodes(spaces, diagnosis.recovered)[:, :3],
     }
-    if plate.substrate:
-        fields["gap_nm"] = plate.gap() * scales.height
-    for i, mismatch in enumerate(experiment.mismatches):
+    for term in plate.terms:
+        fields |= term.fields()
+    for i, mismatch in enumerate(simulation.mismatches):
         fields[f"achieved_{i}"] = (
             mismatch.unit * at_owned_nodes(spaces, mismatch.observed.field)[:, 0]
         )
     points, triangles, fields = gather(spaces, fields)
 
     xy = points * scales.length
-    if plate.substrate:
-        fields["substrate_nm"] = (
-            plate.loads.surface(xy)[:, 0] if plate.loads.surface else 0 * xy[:, 0]
-        )
-    for i, mismatch in enumerate(experiment.mismatches):
-        fields[f"target_{i}"] = experiment.point.gain * mismatch.target.values(xy)
+    if plate.adhesion:
+        fields["substrate_nm"] = plate.loads._at("surface", xy, 6)[:, 0]
+    for i, mismatch in enumerate(simulation.mismatches):
+        fields[f"target_{i}"] = simulation.point.gain * mismatch.target.values(xy)
         if mismatch.target.weight:
             fields[f"weight_{i}"] = mismatch.target.weight(xy)
-    if (margin := in_margin(model, points)).any():
+    if (margin := model.setup.in_margin(xy)).any():
         fields["margin"] = margin
     return {"xy_nm": xy, "triangles": triangles} | fields
 
 
-def _warnings(experiment: Experiment, diagnosis: Diagnosis, misfits: list[float]) -> list[str]:
-    setup, equilibrium = experiment.model.setup, experiment.model.equilibrium
-    warnings = setup.notes + experiment.model.resolution.too_coarse(
-        setup, experiment.controls.waves
+def _warnings(simulation: Simulation, diagnosis: Diagnosis, found: Findings) -> list[str]:
+    setup, newton = simulation.model.setup, simulation.model.newton
+    warnings = setup.notes + simulation.model.resolution.too_coarse(
+        setup, simulation.controls.waves_at(simulation.x)
     )
-    if not equilibrium.stable:
+    if not newton.stable:
         warnings.append("the equilibrium is unstable: a real sheet would buckle away from it")
     warnings += [
         f"{check.warning} ({check.name}: {check.value:.3g}, limit {check.limit:.3g})"
         for check in diagnosis.checks
         if not check.passed
     ]
-    for i, misfit in enumerate(misfits):
-        if (share := setup.mean_share(i)) > 0.01:
+    for i, misfit in enumerate(found.misfits[: len(setup.targets)]):
+        if (share := setup.mean_share(i)) > 0.01 and misfit is not None:
             rest = np.sqrt(max(misfit**2 - share**2, 0) / max(1 - share**2, 1e-12))
             warnings.append(
                 f"the target has a nonzero mean ({share:.0%} of its norm), which is impossible on "
@@ -146,14 +166,14 @@ def _warnings(experiment: Experiment, diagnosis: Diagnosis, misfits: list[float]
                 f"the misfit is {rest:.3f}"
             )
     substrate = setup.case.substrate
-    if substrate and substrate.order and experiment.model.plate.loads.surface is None:
+    if substrate and substrate.order and simulation.model.plate.loads.surface is None:
         warnings.append("the substrate is flat: substrate.order only tells `design` what to vary")
     warnings += [
-        f"solver.petsc_options: nothing read {name!r}"
-        for name in sorted(equilibrium.options.unused)
+        f"solver.petsc_options: nothing read {name!r}" for name in sorted(newton.options.unused)
     ]
-    unstored = [c.name for c in experiment.controls.all if c._tables(c.values) is None]
+    unstored = [c.name for c in simulation.controls.all if c._tables(c.values) is None]
     unstored += ["a target's observable" for t in setup.case.target if callable(t.observable)][:1]
+    unstored += ["your terms"] * bool(setup.own_terms)
     if unstored:
         warnings.append(f"case.toml cannot hold Python code, so it lacks {', '.join(unstored)}")
     return warnings

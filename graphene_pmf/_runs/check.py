@@ -27,7 +27,7 @@ def check(case: Case) -> dict[str, Any]:
     controls, designing = ControlSet(setup, scales), False
     # A case that is only to be solved has the default controls and no order.
     asked = case.design.controls != ["substrate"] or bool(case.substrate and case.substrate.order)
-    if setup.targets:
+    if case.target:
         try:
             controls, designing = design_controls(setup), True
         except InputError as error:

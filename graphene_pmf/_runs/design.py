@@ -2,10 +2,10 @@
 
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._case.schema import Case
 from .._controls.base import Control
@@ -31,6 +31,7 @@ def design(
     resume: bool = False,
     max_time: float | None = None,
     progress: bool = True,
+    terms: Sequence[Callable[[Any], Any]] = (),
 ) -> Result:
     """Find the controls whose field is nearest the target. Collective over MPI.COMM_WORLD.
 
@@ -44,6 +45,7 @@ def design(
         resume: Whether to carry on from that record.
         max_time: Seconds after which the search ends. Verification comes on top.
         progress: Whether to report on stderr.
+        terms: Terms of your own for the objective, each a function from the state to UFL.
 
     Raises:
         InputError: The case or the checkpoint cannot be used.
@@ -53,7 +55,7 @@ def design(
         raise InputError("resume needs the checkpoint directory to carry on from")
     with Stop(max_time) as stop:
         directory = None if checkpoint is None else Path(checkpoint)
-        return run_design(case, controls, directory, resume, stop, progress)
+        return run_design(case, controls, directory, resume, stop, progress, terms)
 
 
 def run_design(
@@ -63,34 +65,33 @@ def run_design(
     resume: bool,
     stop: Stop,
     show: bool,
+    terms: Sequence[Any] = (),
 ) -> Result:
     begun, comm = time.perf_counter(), world()
-    setup, controls = _posed(case, extra)
+    setup, controls = _posed(case, extra, terms)
 
     from .._inverse.checkpoint import open_journal
     from .._inverse.plan import plan
     from .._inverse.search import Search
     from .._inverse.verification import settle
+    from .assessment import finished
     from .outcome import design_result
 
-    journal = open_journal(directory, setup, extra, resume)
+    journal = open_journal(directory, controls, resume)
     with Progress(show and comm.rank == 0) as progress:
-        search, rounds = Search(setup, extra, journal, stop, progress), plan(controls)
+        search, rounds = Search(setup, journal, stop, progress), plan(controls)
         if resume:
             progress.stage("resuming" if journal.entries else "no checkpoint yet: starting afresh")
-        candidates = search.begin(rounds[0])
-        for round_ in rounds:
-            candidates = search.run(round_, candidates)
-        searched = time.perf_counter()
-        result = design_result(search, settle(search, rounds[-1], candidates))
+        best, searched = search.best(rounds), time.perf_counter()
+        result = design_result(search, settle(search, rounds[-1], best))
     now = time.perf_counter()
     timings = {"search": searched - begun, "verification": now - searched, "total": now - begun}
     result.summary["timings_s"] = comm.bcast(timings)
-    return result
+    return finished(result)
 
 
 def reduced_functional(
-    case: Case, *, controls: Sequence[Control] = ()
+    case: Case, *, controls: Sequence[Control] = (), terms: Sequence[Callable[[Any], Any]] = ()
 ) -> "pyadjoint.ReducedFunctional":
     """The paper's objective as a function of the controls, taped on the design mesh. Collective.
 
@@ -98,24 +99,27 @@ def reduced_functional(
     array, `like(array)` makes another, and `to_case()` puts it in the case. It starts from the
     case's own controls, or from seeded ones if the substrate is flat. The limits are not in it.
     """
-    setup, acting = _posed(case, controls)
+    setup, acting = _posed(case, controls, terms)
 
-    from .._inverse.problem import Problem, Stage
+    from .._inverse.objective import Fidelity, TapedObjective
     from .._inverse.starts import drawn
 
-    stage = Stage(choose(setup, acting.waves, designing=True))
-    problem = Problem(setup, controls, stage, world(), Counter())
-    problem.record(drawn(problem.controls, 1)[0])
-    return problem.functional
+    fidelity = Fidelity(choose(setup, acting.waves, designing=True))
+    objective = TapedObjective(setup, fidelity, world(), Counter())
+    objective.record(drawn(objective.controls, 1)[0])
+    return objective.functional
 
 
-def _posed(case: Case, extra: Sequence[Control]) -> tuple[PreparedCase, ControlSet]:
+def _posed(
+    case: Case, extra: Sequence[Control], terms: Sequence[Any]
+) -> tuple[PreparedCase, ControlSet]:
     with together(world()):
-        setup = prepare(case)
-        controls = design_controls(setup, extra)
+        setup = prepare(case, extra, terms)
+        controls = design_controls(setup)
         if setup.scan and any(control.name == "substrate" for control in controls.designed):
             # The map has given the start, and plays no further part.
-            setup = prepare(controls.to_case(controls.pack(lambda control: control.values)))
-            controls = design_controls(setup, extra)
+            start = controls.to_case(controls.pack(lambda control: control.values))
+            setup = prepare(start, extra, terms)
+            controls = design_controls(setup)
         require_solvable(controls)
     return setup, controls

@@ -1,9 +1,6 @@
 """What can be refused before DOLFINx is loaded."""
 
-from collections.abc import Sequence
-
 from .._case.scales import peel_stress
-from .._controls.base import Control
 from .._controls.registry import ControlSet
 from .._errors import InputError, SolveError
 from .._setup.prepared import PreparedCase
@@ -32,20 +29,24 @@ def require_solvable(controls: ControlSet) -> None:
         )
 
 
-def design_controls(setup: PreparedCase, extra: Sequence[Control] = ()) -> ControlSet:
+def design_controls(setup: PreparedCase) -> ControlSet:
     """The controls of a design, or InputError if the case does not pose one."""
-    if not setup.targets:
+    if not all(map(callable, setup.own_terms)):
+        raise InputError("terms: each must be a function of the state")
+    if not setup.case.target:
         raise InputError('target: a design needs one, such as pattern = "kagome" with an amplitude')
-    if all(setup.mean_share(i) > 0.9999 for i in range(len(setup.targets))):
+    if sum(setup.mean_share(i) > 0.9999 for i in range(len(setup.targets))) == len(
+        setup.case.target
+    ):
         raise InputError(
             "target: a uniform field is impossible on a periodic cell, where B has no mean; "
             'use a finite flake, such as shape = "disc"'
         )
     setup.operating_points()
-    controls = ControlSet(setup, setup.scales(), extra, designing=True)
+    controls = ControlSet(setup, setup.scales(), designing=True)
     choose(setup, controls.waves, designing=True)
     design = setup.case.design
-    shaped = extra or {"substrate", "pillars"} & {control.name for control in controls.designed}
+    shaped = any(getattr(control, "shapes_surface", True) for control in controls.designed)
     if not shaped and (design.max_slope or design.max_height):
         for name, value in controls.surface_extremes(controls.pack(lambda c: c.values)).items():
             if value > 1.01 * (getattr(design, name) or value):

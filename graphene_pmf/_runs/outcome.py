@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 
 from .._case.schema import Case
-from .._controls.fourier import FourierSubstrate
 from .._controls.registry import ControlSet
 from .._errors import SolveError
-from .._inverse.experiment import Experiment
+from .._inverse.iterate import CONVERGED
 from .._inverse.plan import limits
 from .._inverse.search import Search
-from .._inverse.verification import Verdict
+from .._inverse.verification import VerifiedDesign
 from .._mechanics.diagnostics import Diagnosis
 from .._outputs.result import Result
 from .._parallel import world
+from .._quantities.simulation import Simulation
 from .._setup.prepared import OperatingPoint
-from .._surfaces.fourier import half_plane
 from .._types import Array
 from .._units import format_quantity
 from .assessment import assess, record_verification
@@ -28,32 +27,28 @@ _POOR, _USELESS = 0.5, 0.8  # misfits that need an explanation, and a warning in
 _STRAINED = 1.1  # of s*: the adhesion then pulls with 85 % of its strength
 
 
-def design_result(search: Search, verdict: Verdict) -> Result:
+def design_result(search: Search, verified: VerifiedDesign) -> Result:
     """The result on the design's own mesh, at the first operating point. Collective."""
-    setup, experiment = search.setup, verdict.experiment
-    controls, x = experiment.controls, experiment.x
+    setup, simulation = search.setup, verified.simulation
+    controls, x = simulation.controls, simulation.x
     search.progress.stage("checking the design")
-    diagnosis = Diagnosis(experiment.model)
+    diagnosis = Diagnosis(simulation.model)
     result = assess(
-        experiment, diagnosis, _at_point(controls.to_case(x), experiment.point), "design"
+        simulation, diagnosis, _at_point(controls.to_case(x), simulation.point), "design"
     )
-    summary, step = result.summary, verdict.candidate.step
-    record_verification(result, verdict.combined[0], verdict.misfits[0])
-    summary["max_strain"] = verdict.measured["max_strain"]
-    summary["converged"] = bool(step.converged) and not search.stop.reason
+    summary, step = result.summary, verified.candidate.step
+    record_verification(result, verified.findings[0])
+    summary["max_strain"] = verified.measured["max_strain"]
     summary["stopped_by"] = search.stop.reason
-    if search.stop.reason:
-        result.warnings.append(
-            f"the search was stopped by {search.stop.reason}; this is the best design so far, "
-            "and --resume carries on"
-        )
-    elif not step.converged:
-        result.warnings.append("the search had not converged after design.max_iterations steps")
+    summary["ended_by"] = _ending(search, verified)
+    summary["converged"] = summary["ended_by"] == CONVERGED
+    if not summary["converged"]:
+        result.warnings.append(f"the search has not converged: {summary['ended_by']}")
 
-    summary["limits"] = _limits(controls, x, verdict)
+    summary["limits"] = _limits(controls, x, verified)
     active = [name for name, limit in summary["limits"].items() if limit["active"]]
     causes = [f"design.{name}" for name in active]
-    if diagnosis.opening > _STRAINED:
+    if simulation.model.plate.adhesion and simulation.model.plate.adhesion.opening() > _STRAINED:
         active.append("adhesion")
         causes.append("the adhesion, since the sheet is close to peeling off")
     elif step.blocked:
@@ -64,9 +59,9 @@ def design_result(search: Search, verdict: Verdict) -> Result:
         result.warnings.append(
             f"the design is limited by {' and by '.join(causes)}{_reach(result)}"
         )
-    if verdict.misfit > _POOR:
+    if setup.targets and verified.misfit > _POOR:
         reasons = target_report(setup, 0, controls)[1]
-        if verdict.misfit > _USELESS and not (causes or reasons):
+        if verified.misfit > _USELESS and not (causes or reasons):
             reasons = [
                 "the design hardly matches the target: these controls cannot make it, or "
                 "design.regularization is too large"
@@ -74,16 +69,35 @@ def design_result(search: Search, verdict: Verdict) -> Result:
         result.warnings.extend(reasons)
     if setup.case.design.operating_points:
         summary["operating_points"] = [
-            {"pressure_Pa": point.pressure, "amplitude": point.amplitude, "verified_misfit": misfit}
-            for point, misfit in zip(
-                setup.case.design.operating_points, verdict.combined, strict=True
+            {
+                "pressure_Pa": point.pressure,
+                "amplitude": point.amplitude,
+                "verified_misfit": found.misfit,
+            }
+            for point, found in zip(
+                setup.case.design.operating_points, verified.findings, strict=True
             )
         ]
-    if not search.stop.reason:
-        summary["sensitivity"] = _sensitivity(experiment)
-    summary["history"] = list(verdict.candidate.history)
+    if not search.stop.reason and result.misfit is not None:
+        summary["sensitivity"] = _sensitivity(simulation)
+    summary["history"] = list(verified.candidate.history)
     summary["counts"] = _counts(search.counts) | {"controls": len(x), "iterations": step.iteration}
     return result
+
+
+def _ending(search: Search, verified: VerifiedDesign) -> str:
+    """Why the search ended."""
+    if search.stop.reason:
+        return f"it was stopped by {search.stop.reason} at this design, and --resume carries on"
+    simulation = verified.simulation
+    for control in search.setup.own_controls:
+        moves = simulation.input_derivative().moves(simulation.controls.slices[control])
+        if not any(world().allgather(moves)):
+            return (
+                f"control {control.name!r} has no gradient, since a small change in it changes no "
+                "load; apply must be smooth in the values"
+            )
+    return verified.candidate.step.ended_by or "it took design.max_iterations steps"
 
 
 def _at_point(case: Case, point: OperatingPoint) -> Case:
@@ -94,29 +108,33 @@ def _at_point(case: Case, point: OperatingPoint) -> Case:
         return case
     targets = [
         spec.model_dump(exclude_unset=True)
-        | {"amplitude": format_quantity(point.gain * (spec.factor or 1), spec.kind)}
+        | (
+            {}
+            if spec.single
+            else {"amplitude": format_quantity(point.gain * (spec.factor or 1), spec.kind)}
+        )
         for spec in case.target
     ]
     return case.replace(target=targets)
 
 
-def _limits(controls: ControlSet, x: Array, verdict: Verdict) -> dict[str, dict[str, Any]]:
+def _limits(controls: ControlSet, x: Array, verified: VerifiedDesign) -> dict[str, dict[str, Any]]:
     design = controls.setup.case.design
     found = {
         name: {
             "limit": limit,
-            "value": (value := verdict.measured[name]),
+            "value": (value := verified.measured[name]),
             "active": value > _ACTIVE * limit,
         }
         for name, limit in limits(design).items()
     }
     for control, part in controls.slices.items():
-        if design.min_feature and isinstance(control, FourierSubstrate):
-            found["min_feature"] = {
-                "limit": design.min_feature,
-                "value": float(np.pi / control.wavenumbers.max()),
-                "active": len(control.modes) < len(half_plane(int(control.order))),
-            }
+        limit = design.min_feature
+        if limit and (narrowest := control._narrowest(controls.values(control, x), limit)):
+            entry = {"limit": limit, "value": float(narrowest[0]), "active": bool(narrowest[1])}
+            found["min_feature"] = min(
+                entry, found.get("min_feature", entry), key=lambda e: e["value"]
+            )
         bound = (x[part] <= controls.lower[part]) | (x[part] >= controls.upper[part])
         if bound.any():
             value = float(controls.values(control, x)[bound][0])
@@ -126,28 +144,29 @@ def _limits(controls: ControlSet, x: Array, verdict: Verdict) -> dict[str, dict[
 
 def _reach(result: Result) -> str:
     """How strong the achieved field is, if it is much weaker than the target."""
-    fields = result.fields
+    if "target_0" not in (fields := result.fields):
+        return ""
     target, achieved = fields["target_0"], fields["achieved_0"]
     weight = fields.get("weight_0", 1.0)
     ratio = np.sqrt(np.sum(weight * achieved**2) / max(np.sum(weight * target**2), 1e-300))
     return f"; its field is {100 * ratio:.2g} % as strong as the target" if ratio < 0.8 else ""
 
 
-def _sensitivity(experiment: Experiment) -> dict[str, float | None]:
+def _sensitivity(simulation: Simulation) -> dict[str, float | None]:
     """The misfit on the design mesh after an error in depth or alignment; None if it fails."""
-    model, loads = experiment.model, experiment.model.plate.loads
-    experiment.sharpen()
-    experiment.recover()
-    misfits = {"as designed": experiment.misfit()}
+    model, loads = simulation.model, simulation.model.plate.loads
+    simulation.sharpen()
+    simulation.recover()
+    misfits = {"as designed": simulation.findings().misfit}
     for turn in (-2, 2):  # the state does not depend on the angle
         model.plate.apply(loads.replace(zigzag_angle=loads.zigzag_angle + turn))
-        experiment.recover()
-        misfits[f"alignment {turn:+d} deg"] = experiment.misfit()
+        simulation.recover()
+        misfits[f"alignment {turn:+d} deg"] = simulation.findings().misfit
     for percent in (-5, 5) if loads.surface else ():
         try:
-            model.solve(loads._scaled(1 + percent / 100, ("surface",)))
-            experiment.recover()
-            misfits[f"etch depth {percent:+d} %"] = experiment.misfit()
+            model.solve(loads._scaled(1 + percent / 100, "surface"))
+            simulation.recover()
+            misfits[f"etch depth {percent:+d} %"] = simulation.findings().misfit
         except SolveError:
             misfits[f"etch depth {percent:+d} %"] = None
     return misfits

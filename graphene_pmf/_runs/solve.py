@@ -22,7 +22,7 @@ from .._types import Field
 from .feasibility import require_solvable
 
 if TYPE_CHECKING:
-    from .._inverse.experiment import Experiment
+    from .._quantities.simulation import Simulation
 
 _ACCURACY = 0.02  # the error of B that the mesh is refined towards, if the case sets none
 _SMOOTHER = 1.5  # a scan is solved again with this much more smoothing
@@ -41,55 +41,54 @@ def solve(case: Case, *, controls: Sequence[Control] = (), progress: bool = Fals
         SolveError: There is no equilibrium.
     """
     with together(world()):
-        setup = prepare(case)
-    return _solve(setup, controls, progress)
+        setup = prepare(case, controls)
+    return _solve(setup, progress)
 
 
 def solve_on(case: Case, surface: Field, wavelength: float) -> Result:
     """Solve the case on another substrate, on a mesh that resolves `wavelength` nm. Collective."""
     with together(world()):
         setup = prepare(case.replace(domain={"divisions": None}))
-    return _solve(replace(setup, stand_in=(surface, wavelength), scan=None), (), False)
+    return _solve(replace(setup, stand_in=(surface, wavelength), scan=None), False)
 
 
-def _solve(setup: PreparedCase, extra: Sequence[Control], show: bool) -> Result:
+def _solve(setup: PreparedCase, show: bool) -> Result:
     begun, comm, counts = time.perf_counter(), world(), Counter[str]()
     with together(comm):
-        controls = ControlSet(setup, setup.scales(), extra)
+        controls = ControlSet(setup, setup.scales())
         resolution = choose(setup, controls.waves, designing=False)
         require_solvable(controls)
 
-    from .._inverse.experiment import Experiment
     from .._mechanics.diagnostics import Diagnosis
-    from .assessment import assess, record_verification
+    from .._quantities.simulation import Simulation
+    from .assessment import assess, finished, record_verification
 
     with Progress(show and comm.rank == 0) as progress:
 
-        def solved(what: str, resolution: Resolution, setup: PreparedCase = setup) -> Experiment:
+        def solved(what: str, resolution: Resolution, setup: PreparedCase = setup) -> Simulation:
             progress.stage(f"{what} on {resolution.effective} divisions")
-            acting = ControlSet(setup, setup.scales(), extra)
-            experiment = Experiment(setup, acting, OperatingPoint(), resolution, comm, counts)
-            experiment.solve(np.empty(0))
-            experiment.recover()
-            return experiment
+            acting = ControlSet(setup, setup.scales())
+            simulation = Simulation(acting, OperatingPoint(), resolution, comm, counts)
+            simulation.solve(np.empty(0))
+            simulation.recover()
+            return simulation
 
-        experiment = solved("solving", resolution)
-        diagnosis = Diagnosis(experiment.model)
+        simulation = solved("solving", resolution)
+        diagnosis = Diagnosis(simulation.model)
         if better := _finer(setup, resolution, diagnosis.mesh_error):
-            del experiment, diagnosis
-            experiment = solved("solving", resolution := better)
-            diagnosis = Diagnosis(experiment.model)
-        result = assess(experiment, diagnosis, setup.case, "solve")
-        del experiment, diagnosis
+            del simulation, diagnosis
+            simulation = solved("solving", resolution := better)
+            diagnosis = Diagnosis(simulation.model)
+        result = assess(simulation, diagnosis, setup.case, "solve")
+        del simulation, diagnosis
 
         try:
             if setup.scan:
                 smoother = setup.with_smoothing(_SMOOTHER)
                 _compare_smoothing(result, solved("smoothing more", resolution, smoother))
-            if setup.targets and resolution.finer().allowed(setup, verifying=True):
-                finer = solved("verifying", resolution.finer())
-                record_verification(result, finer.misfit() or 0.0, finer.misfits())
-            elif setup.targets:
+            if setup.case.target and resolution.finer().allowed(setup, verifying=True):
+                record_verification(result, solved("verifying", resolution.finer()).findings())
+            elif setup.case.target:
                 result.warnings.append(
                     "the misfit is not verified: a finer mesh would be too large"
                 )
@@ -97,7 +96,7 @@ def _solve(setup: PreparedCase, extra: Sequence[Control], show: bool) -> Result:
             result.warnings.append(f"the result could not be checked by a second solve: {failure}")
     result.summary["counts"] = dict(counts, ranks=comm.size)
     result.summary["timings_s"] = {"total": comm.bcast(time.perf_counter() - begun)}
-    return result
+    return finished(result)
 
 
 def _finer(setup: PreparedCase, resolution: Resolution, error: float) -> Resolution | None:
@@ -112,11 +111,11 @@ def _finer(setup: PreparedCase, resolution: Resolution, error: float) -> Resolut
     return wanted if wanted.divisions > 1.15 * resolution.divisions else None
 
 
-def _compare_smoothing(result: Result, smoother: "Experiment") -> None:
-    from .._mechanics.gathering import at_owned_nodes, gather
+def _compare_smoothing(result: Result, smoother: "Simulation") -> None:
+    from .._mechanics.discretisations.gathering import at_owned_nodes, gather
 
     spaces, field = smoother.model.spaces, result.fields["B_T"]
-    own = at_owned_nodes(spaces, smoother.model.observe("B").update())[:, 0]
+    own = at_owned_nodes(spaces, smoother.model.recovery(smoother.model.field).update())[:, 0]
     other = gather(spaces, {"B": own})[2]["B"]
     inside = ~result.fields.get("margin", np.zeros(len(field), dtype=bool))
     change = float(

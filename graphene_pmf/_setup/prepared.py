@@ -1,13 +1,15 @@
 """A case with its files read and its parts checked against each other."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._case.scales import Scales, field_per_strain_gradient
-from .._case.schema import Case, Domain, Target
+from .._case.observables import OBSERVABLES
+from .._case.scales import Scales
+from .._case.schema import Case, Domain
 from .._errors import InputError
 from .._geometry.frame import Frame
 from .._readers.heights import Coefficients, HeightMap, read_substrate
@@ -37,10 +39,12 @@ class PreparedCase:
     case: Case
     frame: Frame
     flake: "Flake | None"
-    targets: list[TargetField]
+    targets: list[TargetField]  # those that are fields, which come first in the case
     coefficients: Coefficients | None = None
     height_map: HeightMap | None = None
     scan: "Scan | None" = None
+    own_controls: Sequence[Any] = ()  # a user's, from Python
+    own_terms: Sequence[Any] = ()
     # A surface that stands in for every one in the case, and its shortest wavelength.
     stand_in: tuple[Field, float] | None = None
 
@@ -59,20 +63,27 @@ class PreparedCase:
         points = self.frame.probes(count)
         return points if self.flake is None else points[self.flake.inside(points)]
 
+    def in_margin(self, points: Array) -> Array:
+        """Which points lie where a scan has been altered to make it periodic."""
+        if self.scan is None or not self.scan.margin:
+            return np.zeros(points.shape[:-1], dtype=bool)
+        xi = self.frame.fractional(points)
+        return np.any(np.minimum(xi, 1 - xi) * self.frame.sides < self.scan.margin, axis=-1)
+
     @cached_property
     def amplitudes(self) -> list[float]:
         """The size of each target: its amplitude, or else its largest value."""
         return [
-            abs(spec.factor)
-            if spec.factor and (spec.pattern or spec.expression)
-            else float(abs(field.values(self.samples(64))).max())
-            for spec, field in zip(self.case.target, self.targets, strict=True)
+            abs(t.spec.factor)
+            if t.spec.factor and (t.spec.pattern or t.spec.expression)
+            else float(abs(t.values(self.samples(64))).max())
+            for t in self.targets
         ]
 
     def mean_share(self, index: int) -> float:
         """The least misfit that a target for B has on a periodic cell because of its mean."""
         target = self.targets[index]
-        if self.flake or self.case.target[index].observable != "B":
+        if self.flake or target.spec.observable != "B":
             return 0.0
         points = self.frame.centroids(96)
         values = target.values(points)
@@ -91,6 +102,8 @@ class PreparedCase:
         points, key = self.case.design.operating_points, "design.operating_points.amplitude"
         if not points:
             return [OperatingPoint()]
+        if not self.targets:
+            raise InputError(f"{key}: it needs a target that is a field")
         wanted = [
             named_quantity(key, point.amplitude, self.case.target[0].kind) for point in points
         ]
@@ -108,11 +121,14 @@ class PreparedCase:
 
     def scales(self, gain: float = 1.0) -> Scales:
         """The scalings for targets that are multiplied by `gain`."""
-        strains = [
-            abs(gain) * amplitude / self._per_strain(spec)
-            for spec, amplitude in zip(self.case.target, self.amplitudes, strict=True)
-        ]
-        return Scales(self.case.sheet, self.frame.length, max(strains, default=_USUAL_STRAIN))
+        sheet, length = self.case.sheet, self.frame.length
+        strains = []
+        for target, amplitude in zip(self.targets, self.amplitudes, strict=True):
+            name = target.spec.observable  # a user's function has a unit that tells nothing
+            per_strain = OBSERVABLES[name].per_strain if isinstance(name, str) else None
+            strain = amplitude / per_strain(sheet, length) if per_strain else _USUAL_STRAIN
+            strains.append(abs(gain) * strain)
+        return Scales(sheet, length, max(strains, default=_USUAL_STRAIN))
 
     def with_smoothing(self, factor: float) -> "PreparedCase":
         """The same, with the height map smoothed over `factor` times the length."""
@@ -123,18 +139,8 @@ class PreparedCase:
             self, scan=build_scan(self.height_map, self.case.substrate, self.frame, factor)
         )
 
-    def _per_strain(self, spec: Target) -> float:
-        sheet = self.case.sheet
-        if callable(spec.observable):  # its unit is the user's, so it tells nothing of the strain
-            return self.amplitudes[self.case.target.index(spec)] / _USUAL_STRAIN
-        return {
-            "B": field_per_strain_gradient(sheet) / self.frame.length,
-            "deformation_potential": sheet.deformation_potential,
-            "fermi_velocity": sheet.hopping_decay / 2,
-        }.get(spec.observable, 1.0)
 
-
-def prepare(case: Case) -> PreparedCase:
+def prepare(case: Case, controls: Sequence[Any] = (), terms: Sequence[Any] = ()) -> PreparedCase:
     """Read what the case names, or raise InputError."""
     if not isinstance(case, Case):
         raise InputError(f"expected a Case, not {type(case).__name__}; load_case reads a file")
@@ -171,8 +177,11 @@ def prepare(case: Case) -> PreparedCase:
     if case.solver.linear == "krylov" and (flake or domain.element == "hhj"):
         raise InputError('solver.linear: "krylov" needs a periodic cell with element = "p1"')
 
-    targets = [build_target(spec, frame, flake.inside if flake else None) for spec in case.target]
-    setup = PreparedCase(case, frame, flake, targets, coefficients, height_map)
+    inside = flake.inside if flake else None
+    targets = [build_target(spec, frame, inside) for spec in case.target if not spec.single]
+    setup = PreparedCase(
+        case, frame, flake, targets, coefficients, height_map, None, tuple(controls), tuple(terms)
+    )
     return setup if height_map is None else setup.with_smoothing(1.0)
 
 

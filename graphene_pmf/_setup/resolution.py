@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from .._errors import InputError
 from .._geometry.layers import RATIO, layered
@@ -16,6 +17,22 @@ _KRYLOV_LIMITS = (6_300_000, 400_000)
 _DIRECT_LIMITS = (1_600_000, 120_000)
 # A cell wider than this many bending lengths is spoilt less by the layer than by thin cells.
 _THINNEST = RATIO**-3
+
+
+class _Element(NamedTuple):
+    """What an element costs, and how many divisions it needs: for each wave, and at least."""
+
+    unknowns: int  # for each triangle
+    nodes: int  # for each division
+    solve: tuple[int, int]
+    design: tuple[int, int]
+    rough: tuple[int, int]  # for the early rounds of a search
+
+
+_ELEMENTS = {
+    "p1": _Element(3, 1, solve=(24, 48), design=(10, 32), rough=(6, 20)),
+    "hhj": _Element(27, 3, solve=(6, 24), design=(5, 16), rough=(3, 8)),
+}
 
 
 @dataclass(frozen=True)
@@ -61,7 +78,7 @@ class Resolution:
             triangles = 2.5 * setup.flake.area * (self.effective / setup.frame.length) ** 2
         if setup.flake is not None:  # a compact flake has about 2.3 √T edges on its outline
             triangles += 9 * self.edge_layers(setup) * math.sqrt(triangles)
-        return round(triangles * (3 if setup.element == "p1" else 27))
+        return round(triangles * _ELEMENTS[setup.element].unknowns)
 
     def memory(self, setup: PreparedCase, designing: bool) -> float:
         """About how many bytes a solve takes; or a design, which factorises and then verifies."""
@@ -80,7 +97,7 @@ class Resolution:
         if setup.flake is not None and setup.case.domain.file:
             cells = len(setup.flake.mesh(self.divisions, self.halvings).cells)
             across = length * math.sqrt(cells / setup.flake.area / 2)
-        nodes = across * (1 if setup.element == "p1" else 3)
+        nodes = across * _ELEMENTS[setup.element].nodes
         if nodes >= _NODES_PER_WAVE * waves:
             return []
         return [
@@ -107,9 +124,14 @@ def suspended_strain(setup: PreparedCase) -> float:
     return float(0.2 * (load / case.sheet.stretching_modulus) ** (2 / 3))
 
 
+def spectral(setup: PreparedCase) -> bool:
+    """Whether the mesh is a regular grid of nodes, on which the FFT inverts the flat sheet."""
+    return setup.flake is None and setup.element == "p1"
+
+
 def iterative(setup: PreparedCase) -> bool:
     """Whether Newton's method can use conjugate gradients."""
-    return setup.flake is None and setup.element == "p1" and setup.case.solver.linear != "direct"
+    return spectral(setup) and setup.case.solver.linear != "direct"
 
 
 def choose(setup: PreparedCase, waves: float, designing: bool) -> Resolution:
@@ -123,10 +145,9 @@ def choose(setup: PreparedCase, waves: float, designing: bool) -> Resolution:
                 f"{' to verify a design' * designing}; the limit is {_limits(setup)[0]:,}"
             )
         return chosen
-    if setup.element == "hhj":
-        per_wave, least = (5, 16) if designing else (6, 24)
-    else:
-        per_wave, least = (10, 32) if designing and not setup.flake else (24, 48)
+    # On a flake's irregular mesh, P1's blur cannot be removed, so a design needs a solve's mesh.
+    element, sharp = _ELEMENTS[setup.element], setup.element == "hhj" or spectral(setup)
+    per_wave, least = element.design if designing and sharp else element.solve
     chosen = Resolution(4 * math.ceil(min(max(least, per_wave * waves), 320) / 4))
     # A design's mesh has to resolve its controls; a solve's may fall short, with a warning.
     while chosen.divisions > least and not (
@@ -136,6 +157,12 @@ def choose(setup: PreparedCase, waves: float, designing: bool) -> Resolution:
     if not chosen.allowed(setup):
         raise InputError(f"domain.file: the mesh needs over {_limits(setup)[0]:,} unknowns")
     return chosen
+
+
+def coarsest(setup: PreparedCase, waves: float, final: Resolution) -> Resolution:
+    """The mesh on which the starts of a search are compared."""
+    per_wave, least = _ELEMENTS[setup.element].rough
+    return Resolution(min(max(least, math.ceil(per_wave * waves)), final.divisions))
 
 
 def _limits(setup: PreparedCase) -> tuple[int, int]:

@@ -24,6 +24,7 @@ _LARGEST = 1e12  # so that squares and their sums stay finite
 class TargetField:
     """A target, ready to be evaluated anywhere in the domain."""
 
+    spec: Target
     values: Field  # in T, in eV or a pure number
     weight: Field | None  # never negative
     description: dict[str, Any]
@@ -65,7 +66,7 @@ def build_target(spec: Target, frame: Frame, inside: Field | None = None) -> Tar
         "smoothing_nm": spec.smoothing,
         "weight": None if weight is None else _name(spec.weight or str(spec.weight_file)),
     }
-    return TargetField(values, weight, description, notes, amplitude)
+    return TargetField(spec, values, weight, description, notes, amplitude)
 
 
 def _source(

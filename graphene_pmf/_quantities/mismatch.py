@@ -1,8 +1,7 @@
-"""The integrals that the objective is made of."""
+"""How far a field is from its target."""
 
 import math
-from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import basix
 import numpy as np
@@ -10,48 +9,61 @@ import ufl
 from dolfinx import fem
 
 from .. import forms
-from .._case.schema import Target
+from .._errors import InputError
 from .._mechanics.arrays import assemble_scalar, assign
-from .._mechanics.compiling import compiled
-from .._mechanics.model import Model
-from .._mechanics.recovery import Recovery
+from .._mechanics.model import ForwardModel
 from .._parallel import together
 from .._targets.build import TargetField
 from .._types import Array
+from .base import Integral
+
+if TYPE_CHECKING:
+    from .simulation import Simulation
 
 _SAMPLES_PER_SIDE = 192  # of the sub-triangles on which a target is integrated
 _BLOCK = 200_000  # points at a time
 
 
-class Term:
-    """An integral of a recovered field, with its Gauss–Newton Hessian with respect to the field."""
+def field_observable(model: ForwardModel, observable: Any) -> Any:
+    """The UFL expression of an observable, in its working unit."""
+    eps, sheet = model.true_strain, model.scales.sheet
+    match observable:
+        case "B":
+            return model.field
+        case "deformation_potential":
+            return forms.deformation_potential(eps, model.constant(sheet.deformation_potential))
+        case "fermi_velocity":
+            return forms.fermi_velocity_change(eps, model.constant(sheet.hopping_decay))
+        case str():
+            return eps[tuple("xy".index(axis) for axis in observable[-2:])]
+    return scalar(observable(eps), "target.observable")
 
-    def __init__(self, name: str, form: ufl.Form, hessian: ufl.Form) -> None:
-        self.name, self.form, self.hessian = name, form, hessian
 
-    @cached_property
-    def _compiled(self) -> fem.Form:
-        return compiled(self.form)
-
-    def value(self) -> float:
-        return max(0.0, assemble_scalar(self._compiled))
+def scalar(expression: Any, key: str) -> Any:
+    if not isinstance(expression, ufl.core.expr.Expr) or expression.ufl_shape:
+        raise InputError(f"{key}: the function must return a scalar UFL expression")
+    return expression
 
 
-class Mismatch(Term):
+class Mismatch(Integral):
     """importance · ∫ mask (observable − target)², both in units of the target's amplitude."""
 
-    def __init__(
-        self, model: Model, name: str, spec: Target, target: TargetField, size: float, gain: float
-    ) -> None:
+    least_squares = True
+
+    def __init__(self, simulation: "Simulation", index: int) -> None:
+        super().__init__(simulation)
+        model, gain, self.name = self.model, simulation.point.gain, f"observed_{index}"
         spaces, degree = model.spaces, model.smoother.degree
-        self.model, self.spec, self.target, self.unit = model, spec, target, size * abs(gain)
+        self.target: TargetField = model.setup.targets[index]
+        self.spec, self.unit = self.target.spec, model.setup.amplitudes[index] * abs(gain)
         self._factor = gain / self.unit
-        self.observed = model.observe(spec.observable, self.unit)
+        self.observed = model.recovery(field_observable(model, self.spec.observable), self.unit)
         self.moments = fem.Function(spaces.space(3, 2 * degree, broken=True))
-        self._dx = spaces.measure("dx", 4 * degree)
-        field = self.observed.field
-        form = model.constant(spec.importance) * forms.mismatch(field, *self.moments) * self._dx
-        super().__init__(name, form, ufl.derivative(ufl.derivative(form, field), field))
+        self.partials.fields[f"{self.name}_moments"] = self.moments
+        field, dx = simulation.recovered(self.name, self.observed), spaces.measure("dx", 4 * degree)
+        self.form = model.constant(self.spec.importance) * forms.mismatch(field, *self.moments) * dx
+        self.hessian = ufl.derivative(ufl.derivative(self.form, field), field)
+        self._norm = self.moments[2] * dx
 
         # A composite rule, so that a jump that cuts a triangle is integrated to a part of it.
         cells = spaces.mesh.topology.index_map(2).size_global
@@ -66,7 +78,7 @@ class Mismatch(Term):
         self._projection = np.linalg.solve(
             mass, element.tabulate(0, self._points)[0, :, :, 0].T * weights
         )
-        self.resample()
+        self.follow_mesh()
 
     def sample(self, x: Array | None = None) -> Array:
         """The mask, mask · target and mask · target², projected cell by cell. Local."""
@@ -87,43 +99,17 @@ class Mismatch(Term):
                 moments[cells, :, power] = weighted @ self._projection.T
         return spaces.at_nodes(moments, self.moments.function_space)
 
-    def sample_at_nodes(self, x: Array) -> Array:
-        """The target at the nodes of the observed field. Local."""
-        spaces, space = self.model.spaces, self.observed.field.function_space
-        points = spaces.at_nodes(spaces.cell_points(space.element.interpolation_points, x), space)
-        return self._factor * self.target.values(points * self.model.scales.length)
+    def on_moved_mesh(self, x: Array) -> dict[str, Array]:
+        """The target stays put as the mesh moves."""
+        points = self.model.spaces.points_of(self.observed.field, x) * self.model.scales.length
+        wanted = self._factor * self.target.values(points)
+        return {f"{self.name}_moments": self.sample(x), f"{self.name}_target": wanted}
 
-    def resample(self) -> None:
-        """Integrate the target on the mesh as it now lies."""
+    def follow_mesh(self) -> None:
         with together(self.model.comm):
             values = self.sample()
         assign(self.moments, values)
-        self.norm = self.spec.importance * assemble_scalar(self._norm)
-
-    @cached_property
-    def _norm(self) -> fem.Form:
-        return compiled(self.moments[2] * self._dx)
-
-
-class Excess(Term):
-    """stiffness · ∫ (the fraction by which `value`, a function of a field, passes `limit`)²."""
-
-    def __init__(
-        self,
-        model: Model,
-        name: str,
-        recovery: Recovery,
-        value: Any,
-        limit: float,
-        stiffness: float,
-    ) -> None:
-        excess, weight = forms.excess(value, model.constant(limit)), model.constant(stiffness)
-        space, dx = recovery.field.function_space, model.spaces.dx_nodes
-        first, second = (
-            ufl.derivative(excess, recovery.field, argument)
-            for argument in (ufl.TrialFunction(space), ufl.TestFunction(space))
-        )
-        super().__init__(name, weight * excess**2 * dx, 2 * weight * first * second * dx)
+        self.norm = self.spec.importance * assemble_scalar(self.partials.form(self._norm))
 
 
 def _composite_rule(pieces: int, degree: int) -> tuple[Array, Array]:

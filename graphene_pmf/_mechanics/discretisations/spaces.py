@@ -1,5 +1,8 @@
 """The finite-element spaces of one mesh, and where their nodes are."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import basix
@@ -8,57 +11,71 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from .. import forms
-from .._types import Array
-from .meshes import Region
-
-DEGREES = {"p1": 1, "hhj": 3}
+from ..._types import Array
+from .regions import Region
 
 
-class Spaces:
-    """The paper's six P1 fields ("p1"), or cubic displacements with HHJ moments ("hhj").
+class Spaces(ABC):
+    """What every element has in common. `elements.py` has the elements.
 
     The nodes are those of the displacement. Loads are given there, and adhesion is integrated
     there, since a polynomial cannot follow a curved substrate to within the gap anywhere else.
     """
 
-    def __init__(self, region: Region, element: str) -> None:
-        self.region, self.element = region, element
-        self.mesh, self.comm = region.mesh, region.comm
-        self.degree = DEGREES[element]
+    degree: int  # of the displacement
+    quadrature: int  # the degree that is integrated exactly
+    state: Any  # the space of v, w and M together
+    displacement: Any  # the part of it whose first three components are v and w
+    displacement_dofs: Array  # (nodes, 3)
+
+    def __init__(self, region: Region) -> None:
+        self.region, self.mesh, self.comm = region, region.mesh, region.comm
         self._spaces: dict[tuple[int, int, bool], fem.FunctionSpace] = {}
         self.nodes = self.space(1)
         self.node_count = self.nodes.dofmap.index_map.size_local
         self.cell_count = self.mesh.topology.index_map(2).size_local
         self.reference_nodes = self.nodes.element.interpolation_points
-
-        if element == "p1":
-            self.state = self.space(6)
-            self.displacement_dofs = 6 * np.arange(self.node_count)[:, None] + np.arange(3)
-        else:
-            moments = basix.ufl.element("HHJ", "triangle", self.degree - 1)
-            # The moments must come first: DOLFINx 0.11 misplaces a later part's dof
-            # transformations in matrices (FEniCS/dolfinx#4294).
-            mixed = basix.ufl.mixed_element([moments, self.space(3).ufl_element()])
-            self.state = fem.functionspace(self.mesh, mixed)
-            by_cell = [self.state.sub(1).sub(i).dofmap.list for i in range(3)]
-            self.displacement_dofs = self.at_nodes(np.stack(by_cell, axis=-1))
+        self._make_state()
         dofmap = self.state.dofmap
         self.unknowns = dofmap.index_map.size_global * dofmap.index_map_bs
         is_moment = np.ones(dofmap.index_map.size_local * dofmap.index_map_bs, dtype=bool)
         is_moment[self.displacement_dofs] = False
         self.moment_dofs = np.flatnonzero(is_moment)
 
-        # Enough for the quartic membrane energy of P1, and within a few 1e-6 of it for cubics.
-        self.dx = self.measure("dx", 2 if element == "p1" else 6)
+        self.dx = self.measure("dx", self.quadrature)
         rule = {"quadrature_rule": "custom", "quadrature_points": self.reference_nodes}
         self.node_weights = _nodal_weights(self.degree)
         self.dx_nodes = ufl.dx(self.mesh, metadata=rule | {"quadrature_weights": self.node_weights})
 
+    @abstractmethod
+    def _make_state(self) -> None: ...
+
+    @abstractmethod
+    def split(self, state: Any) -> tuple[Any, Any, Any]:
+        """v, w and M of a state, or of a test or trial function."""
+
+    @abstractmethod
+    def bending(self, state: Any, kappa: Any, sigma: Any, hinged: Sequence[str], shift: Any) -> Any:
+        """The bending functional; or, given a `shift`, what `moved` would make of it."""
+
+    @abstractmethod
+    def mesh_error(self, jump: float) -> float:
+        """The error of B, from the relative jump between its values in the cells and the nodes."""
+
+    @cached_property
+    def geometry(self) -> Any:
+        """The space in which the mesh moves."""
+        return self.space(2, self.mesh.ufl_domain().ufl_coordinate_element().degree)
+
+    def moved(self, energy: ufl.Form, state: Any, shift: Any) -> ufl.Form:
+        """The derivative of an energy's first variation as the mesh moves by `shift`."""
+        residual = ufl.derivative(energy, state)
+        return ufl.derivative(residual, ufl.SpatialCoordinate(self.mesh), shift)
+
     def measure(self, kind: str, degree: int) -> ufl.Measure:
         return ufl.Measure(kind, self.mesh, metadata={"quadrature_degree": degree})
 
-    def sides(self, conditions: list[str], complement: bool = False) -> ufl.Measure | None:
+    def sides(self, conditions: Sequence[str], complement: bool = False) -> ufl.Measure | None:
         """The edges with one of these conditions, if any; or every other side of every cell."""
         chosen = np.zeros((self.cell_count, 3), dtype=bool)
         if self.region.conditions.intersection(conditions):
@@ -84,14 +101,6 @@ class Spaces:
             self._spaces[key] = fem.functionspace(self.mesh, element)
         return self._spaces[key]
 
-    def split(self, state: Any) -> tuple[Any, Any, Any]:
-        """v, w and M of a state, or of a test or trial function."""
-        if self.element == "p1":
-            moment = forms.symmetric(state[3], state[4], state[5])
-        else:
-            moment, state = ufl.split(state)
-        return ufl.as_vector([state[0], state[1]]), state[2], moment
-
     def cell_points(
         self, reference: Array, x: Array | None = None, cells: slice = slice(None)
     ) -> Array:
@@ -115,12 +124,14 @@ class Spaces:
         values[dofmap.list] = by_cell
         return values[:count]
 
+    def points_of(self, function: Any, x: Array | None = None) -> Array:
+        """Where the owned nodes of a Lagrange function are, for the geometry nodes `x`."""
+        space = function.function_space
+        return self.at_nodes(self.cell_points(space.element.interpolation_points, x), space)
+
     def node_points(self, x: Array | None = None) -> Array:
         """Where the owned nodes are. On a torus, a seam node is on the side where ξ = 0."""
-        points = self.at_nodes(self.cell_points(self.reference_nodes, x))
-        if (vectors := self.region.vectors) is not None:
-            points -= np.floor(points @ np.linalg.inv(vectors) + 1e-9) @ vectors
-        return points
+        return self.region.wrapped(self.at_nodes(self.cell_points(self.reference_nodes, x)))
 
 
 def _nodal_weights(degree: int) -> Array:

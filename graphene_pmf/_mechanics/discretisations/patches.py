@@ -4,9 +4,10 @@ import numpy as np
 from dolfinx import fem, la
 from petsc4py import PETSc
 
-from .._errors import InputError
-from .._types import Array
-from .meshes import EDGE_TAGS, largest
+from ..._errors import InputError
+from ..._types import Array
+from ..arrays import largest
+from .regions import EDGE_TAGS
 from .spaces import Spaces
 
 
@@ -23,7 +24,7 @@ def patch_recovery(spaces: Spaces) -> PETSc.Mat:
     cells = spaces.mesh.topology.index_map(2).local_range[0] + np.arange(count)
 
     fitted = np.ones(dofmap.index_map.size_local + dofmap.index_map.num_ghosts, dtype=bool)
-    if spaces.region.edges is not None:
+    if spaces.region.conditions:
         fitted[fem.locate_dofs_topological(spaces.nodes, 1, spaces.region.facets(*EDGE_TAGS))] = 0
 
     offsets = corners.mean(axis=1, keepdims=True) - corners
@@ -33,7 +34,7 @@ def patch_recovery(spaces: Spaces) -> PETSc.Mat:
     weights = np.einsum("tnij,tnj->tni", np.linalg.inv(normal)[nodes], basis)
     weights *= fitted[nodes][..., None]
     rows, shape = spaces.node_count, (spaces.node_count, count)
-    if spaces.region.edges is None:
+    if not spaces.region.conditions:
         return _matrix(spaces, shape, numbers, cells[:, None], weights[..., 0])
 
     three = np.arange(3)

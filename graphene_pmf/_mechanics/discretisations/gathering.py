@@ -3,7 +3,7 @@
 import numpy as np
 from dolfinx import fem
 
-from .._types import Array
+from ..._types import Array
 from .spaces import Spaces
 
 
@@ -30,14 +30,8 @@ def gather(spaces: Spaces, fields: dict[str, Array]) -> tuple[Array, Array, dict
     order = np.argsort(joined(original))
     numbers = joined(numbers)[order].ravel()
     points = joined(spaces.cell_points(spaces.reference_nodes))[order].reshape(-1, 2)
-    identity = numbers
-    if (vectors := spaces.region.vectors) is not None:
-        steps = spaces.degree * np.array(spaces.region.grid)
-        index = np.rint(points @ np.linalg.inv(vectors) * steps).astype(np.int64)
-        identity = index @ [steps[1] + 1, 1]
-    _, first, inverse = np.unique(identity, return_index=True, return_inverse=True)
-    if vectors is None:  # number the nodes as they first appear
-        inverse, first = np.argsort(np.argsort(first))[inverse], np.sort(first)
+    labels = spaces.region.labels(points, numbers, spaces.degree)
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
     triangles = inverse.reshape(len(order), -1)[:, _pieces(spaces)].reshape(-1, 3)
     return points[first], triangles, {name: joined(f)[numbers[first]] for name, f in fields.items()}
 

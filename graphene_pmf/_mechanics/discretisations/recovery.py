@@ -9,13 +9,14 @@ from copy import copy
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import ufl
 from dolfinx import fem
 
-from .._types import Array
-from . import arrays
-from .compiling import compiled
-from .linear import factorisation
+from ..._errors import SolveError
+from ..._types import Array
+from .. import arrays
+from ..compiling import compiled
 from .patches import patch_recovery
 from .spaces import Spaces
 
@@ -71,7 +72,7 @@ class Patches(Smoother):
 
     def sharpened(self) -> Smoother:
         """On a regular mesh the blur is a multiple of a node's value less its local mean."""
-        if self.spaces.region.grid is None:
+        if self.spaces.region.conditions:
             return self
         correction, sharp = arrays.matrix_of(self._mass(), self.spaces.comm), copy(self)
         correction.scale(-_BLUR / correction.getRowSum().max()[1])
@@ -97,7 +98,7 @@ class Projection(Smoother):
         return arrays.solve(self._ksp, block)
 
     def refresh(self) -> None:
-        self._ksp = factorisation(arrays.matrix_of(self._form, self.spaces.comm))
+        self._ksp = arrays.factorisation(arrays.matrix_of(self._form, self.spaces.comm))
 
 
 class Nodal(Smoother):
@@ -133,4 +134,9 @@ class Recovery:
         """Recover the expression's present value. Collective."""
         integrals = arrays.assemble_vector(self._compiled)
         arrays.assign(self.field, self.smoother.apply(integrals, self.size))
+        if arrays.largest(self.smoother.spaces.comm, abs(arrays.owned(self.field))) == np.inf:
+            raise SolveError(
+                "an observable is not finite on all of the sheet; a function of your own must "
+                "be defined for any strain, negative or zero too"
+            )
         return self.field

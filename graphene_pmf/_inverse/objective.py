@@ -1,0 +1,181 @@
+"""The objective on one mesh, as a pyadjoint reduced functional of the controls."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyadjoint
+
+from .._controls.registry import ControlSet
+from .._errors import SolveError
+from .._parallel import Comm, together
+from .._quantities import limits
+from .._quantities.base import Quantity
+from .._quantities.own_term import OwnTerm
+from .._quantities.partials import Named
+from .._quantities.simulation import Simulation, combined_misfit, finite
+from .._setup.prepared import PreparedCase
+from .._setup.resolution import Resolution
+from .._types import Array
+from .blocks import Evaluate, Penalise, Recover, Share, Solve, Teams, Total
+from .gauss_newton import Quadratic
+from .penalties import STIFFNESS, Penalties
+from .surrogate import Surrogate, screenable
+from .vector import Controls
+
+# Up to this many controls, one factorisation and a block of right-hand sides give the whole
+# Jacobian more cheaply than conjugate gradients can do without it.
+DENSE_LIMIT = 130
+
+
+@dataclass(frozen=True, eq=False)
+class Fidelity:
+    """How faithfully the problem is posed: on which mesh, and with how much of it."""
+
+    resolution: Resolution
+    fraction: float = 1.0  # of the target's amplitude
+    aims: dict[str, float] = field(default_factory=dict)  # the limits that are penalised
+    sharp: bool = False  # whether the observables are corrected for the recovery's blurring
+
+    def controls(self, setup: PreparedCase) -> ControlSet:
+        return ControlSet(setup, setup.scales(self.fraction), designing=True)
+
+
+class Chain(NamedTuple):
+    """The blocks of one operating point."""
+
+    solve: Solve
+    recover: Recover
+    terms: list[Evaluate]
+
+    def curvature(self) -> Callable[[Array, bool], Array]:
+        """The map from directions to this rank's share of the Gauss–Newton Hessian times them.
+
+        If the directions are all the axes, the tangents alone give the Hessian, with no adjoint.
+        """
+        solve, recover = self.solve.jacobian(frozen=True), self.recover.jacobian(frozen=True)
+        parts = [term.quantity.curvature() for term in self.terms if not term.idle]
+
+        def product(directions: Array, all_axes: bool) -> Array:
+            changes = recover.forward(solve.forward(directions))
+            bends = sum((part(changes) for part in parts), Named())
+            if all_axes:
+                return sum((changes[n].T @ bend for n, bend in bends.items()), 0 * directions)
+            return solve.backward(recover.backward(Named({n: b[:, 0] for n, b in bends.items()})))
+
+        return product
+
+
+class TapedObjective:
+    """Operating points are spread over groups of the ranks. Every method is collective."""
+
+    functional: pyadjoint.ReducedFunctional  # once `record` or `value` has been called
+
+    def __init__(
+        self, setup: PreparedCase, fidelity: Fidelity, comm: Comm, counts: Counter[str]
+    ) -> None:
+        self.controls, self.fidelity, self.comm = fidelity.controls(setup), fidelity, comm
+        self.lower, self.upper = self.controls.lower, self.controls.upper
+        points = [p._replace(gain=p.gain * fidelity.fraction) for p in setup.operating_points()]
+        self._teams = teams = Teams(comm, len(points))
+        with together(comm, teams.group):
+            self.simulations = [
+                Simulation(self.controls, point, fidelity.resolution, teams.group, counts)
+                for point in points[teams.index :: teams.count]
+            ]
+        self.norm = teams.mean([target.norm for s in self.simulations for target in s.targets])
+
+        # What there is to gain, and so the penalty to balance it, shrinks with the strain allowed.
+        strain, aims = setup.scales(fidelity.fraction).strain, fidelity.aims
+        allowed = min(aims.get("max_strain", np.inf), aims.get("max_slope", np.inf) ** 2)
+        stiffness = STIFFNESS * self.norm * min(1.0, allowed / strain)
+        self.penalties = Penalties(self.controls, aims, stiffness)
+        self.quantities: list[list[Quantity]] = []
+        for simulation in self.simulations:
+            own = [OwnTerm(simulation, function) for function in setup.own_terms]
+            held = limits.penalties(simulation, aims, stiffness)
+            self.quantities.append([*simulation.targets, *held, *own])
+            if fidelity.sharp:
+                simulation.sharpen()
+        self.least_squares = all(quantity.least_squares for quantity in self.quantities[0])
+        self.misfit = np.inf
+        self._chains: list[Chain] = []
+        self._last: tuple[Array, float] | None = None
+
+    def record(self, x: Array) -> float:
+        """Evaluate the objective on a new, private tape."""
+        tape, teams, start = pyadjoint.Tape(), self._teams, Controls(x, self.controls)
+
+        def run(block: Any, *inputs: Any) -> Any:
+            for value in inputs:
+                block.add_dependency(value)
+            output = block.forward(*inputs)
+            tape.add_block(block)
+            block.add_output(output.create_block_variable())
+            return output
+
+        with pyadjoint.set_working_tape(tape):
+            control, shared = pyadjoint.Control(start), run(Share(teams), start)
+            chains, values = [], []
+            for simulation, quantities in zip(self.simulations, self.quantities, strict=True):
+                terms = [Evaluate(simulation, teams, quantity) for quantity in quantities]
+                chains.append(Chain(Solve(simulation, teams), Recover(simulation, teams), terms))
+                solution = run(chains[-1].recover, run(chains[-1].solve, shared))
+                values += [run(term, solution) for term in terms]
+            total = run(Total(teams), run(Penalise(self.penalties), start), *values)
+        self._chains = chains
+        self.functional = pyadjoint.ReducedFunctional(total, control, tape=tape)
+        return float(total)
+
+    def value(self, x: Array) -> float:
+        """The objective as an optimiser wants it: hard and unstable solves count as failures."""
+        if self._last is not None and np.array_equal(x, self._last[0]):
+            return self._last[1]
+        self._last = None
+        for simulation in self.simulations:
+            simulation.patient = False
+        value = float(
+            self.functional(Controls(x, self.controls)) if self._chains else self.record(x)
+        )
+        if self._teams.sum(sum(not s.model.newton.stable for s in self.simulations)):
+            raise SolveError("the equilibrium is unstable")
+        squares = [
+            combined_misfit(s.targets, [term.value for term in chain.terms[: len(s.targets)]]) ** 2
+            for s, chain in zip(self.simulations, self._chains, strict=True)
+        ]
+        self.misfit, self._last = self._teams.mean(squares) ** 0.5, (x.copy(), value)
+        return value
+
+    def quadratic(self, x: Array) -> Quadratic:
+        """The gradient is the reduced functional's. The blocks' Jacobians give the curvature."""
+        teams, hessian = self._teams, self.penalties.quadratic(x)[1]
+        products: list[Any] = []
+        teams.attempt(lambda: products.extend(chain.curvature() for chain in self._chains), None)
+        gradient = self.functional.derivative().values
+
+        def mean(directions: Array, all_axes: bool) -> Array:
+            share: Any = teams.attempt(lambda: sum(f(directions, all_axes) for f in products), 0)
+            return finite(teams.sum(share)) / teams.points
+
+        if len(x) <= DENSE_LIMIT:
+            dense = mean(np.eye(len(x)), True)
+            return Quadratic(gradient, hessian + (dense + dense.T) / 2)
+
+        def product(direction: Array) -> Array:
+            return hessian @ direction + mean(direction[:, None], False)
+
+        if self._surrogate is not None:
+            guide = self._surrogate.hessian(x)
+        else:
+            probe = np.cos(np.arange(len(x)) ** 2.0)
+            guide = np.eye(len(x)) * (probe @ product(probe)) / (probe @ probe)
+        return Quadratic(gradient, hessian + guide, product)
+
+    @cached_property
+    def _surrogate(self) -> Surrogate | None:
+        if not screenable(self.controls):
+            return None
+        return Surrogate(self.controls, self.controls.setup.scales(self.fidelity.fraction))

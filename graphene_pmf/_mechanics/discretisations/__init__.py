@@ -1,0 +1,18 @@
+"""Mesh, element and recovery. They are chosen here, so that nothing later asks which they are."""
+
+from ..._parallel import Comm
+from ..._setup.prepared import PreparedCase
+from ..._setup.resolution import Resolution
+from .elements import Cubic, Linear
+from .recovery import Patches, Projection, Smoother
+from .regions import FlakeMesh, Region, Torus
+
+
+def discretise(setup: PreparedCase, resolution: Resolution, comm: Comm) -> Smoother:
+    """The recovery for this case and mesh, which holds the `spaces`. Collective."""
+    region: Region
+    if setup.flake is None:
+        region = Torus(comm, setup.frame.vectors / setup.frame.length, (resolution.effective,) * 2)
+    else:
+        region = FlakeMesh(comm, resolution.triangulation(setup), setup.frame.length)
+    return Patches(Linear(region)) if setup.element == "p1" else Projection(Cubic(region))

@@ -1,0 +1,1 @@
+"""How the sheet reaches its state. A solve depends only on its loads and its path."""

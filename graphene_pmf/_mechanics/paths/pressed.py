@@ -1,0 +1,63 @@
+"""The sheet starts in contact with all of its substrate, or flat if it has none, and relaxes."""
+
+from functools import reduce
+
+from ..._case.loads import Loads
+from ..._errors import SolveError
+from ..arrays import owned
+from ..newton import Newton
+
+# Newton steps: for a solve, for one of a design's many trials, and for one step in load.
+_PATIENT, _HASTY, _PER_LOAD_STEP = 200, 40, 50
+_FIRST_LOAD_STEP, _LEAST_LOAD_STEP = 0.25, 0.01
+
+
+def press(newton: Newton, loads: Loads, patient: bool) -> None:
+    """Go to the equilibrium under `loads`, or raise SolveError. Collective.
+
+    If it is not `patient` it gives up early, but what it does find is the same state.
+    """
+    _lay_down(newton, loads)
+    try:
+        newton.relax(_PATIENT if patient else _HASTY)
+    except SolveError as failure:
+        if not patient:
+            raise
+        _raise_in_steps(newton, loads, failure)
+
+
+def _lay_down(newton: Newton, loads: Loads) -> None:
+    plate = newton.plate
+    plate.state.x.array[:] = 0
+    plate.apply(loads)
+    if plate.adhesion:
+        newton.deflect(plate.adhesion.surface()[:, 0] + plate.adhesion.rest)
+
+
+def _raise_in_steps(newton: Newton, loads: Loads, failure: SolveError) -> None:
+    plate, adhesion = newton.plate, newton.plate.adhesion
+
+    def ramped(fraction: float) -> Loads:
+        return reduce(lambda some, term: term.ramp(some, fraction), plate.terms, loads)
+
+    _lay_down(newton, ramped(0.0))
+    reached, step = 0.0, _FIRST_LOAD_STEP
+    state, gap = owned(plate.state).copy(), adhesion.gap() if adhesion else 0.0
+    while reached < 1:
+        trial = min(1.0, reached + step)
+        newton.counts["load_steps"] += 1
+        plate.apply(ramped(trial))
+        plate.move(state)
+        if adhesion:
+            newton.deflect(adhesion.surface()[:, 0] + gap)
+        try:
+            newton.relax(_PER_LOAD_STEP)
+        except SolveError:
+            if (step := step / 3) < _LEAST_LOAD_STEP:
+                raise SolveError(
+                    f"no equilibrium: {failure}, and raising the load in steps reached "
+                    f"{reached:.0%} of it. Lower the load, or smooth the substrate"
+                ) from None
+        else:
+            reached, step = trial, 1.5 * step
+            state, gap = owned(plate.state).copy(), adhesion.gap() if adhesion else 0.0

@@ -1,0 +1,19 @@
+"""Pressure towards −z: the uniform one, and that of a tip or a user's control."""
+
+import ufl
+
+from ..._case.loads import Loads
+from ..._types import Array
+from .base import EnergyTerm
+
+
+class Pressure(EnergyTerm):
+    def energy(self) -> ufl.Form:
+        return self.plate.input("pressure") * self.plate.w * self.plate.support.dx
+
+    def sample(self, loads: Loads, points: Array) -> dict[str, Array]:
+        pascals = loads.pressure + loads._at("local_pressure", points)
+        return {"pressure": pascals / self.plate.scales.pressure}
+
+    def ramp(self, loads: Loads, fraction: float) -> Loads:
+        return loads._scaled(fraction, "pressure", "local_pressure")

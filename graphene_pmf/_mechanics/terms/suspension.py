@@ -1,0 +1,47 @@
+"""A sheet with nothing under it, held up by its edges."""
+
+from typing import Any
+
+import ufl
+
+from ..._setup.prepared import PreparedCase
+from ..._types import Array
+from ..arrays import largest, owned
+from .base import EnergyTerm, Step
+
+
+class Suspension(EnergyTerm):
+    """It adds no energy. It is the plate's `support` where `Adhesion` is not."""
+
+    held = 3  # components of the displacement that a held edge fixes
+    hinged = ("simply-supported", "free")
+
+    @classmethod
+    def acts(cls, setup: PreparedCase) -> bool:
+        return setup.case.substrate is None
+
+    @property
+    def dx(self) -> ufl.Measure:
+        """How loads are integrated."""
+        return self.plate.spaces.dx
+
+    def tilt(self) -> float:
+        """About the largest slope."""
+        return largest(self.plate.comm, abs(self.plate.displacement()[:, 2]))
+
+    def step(self, change: Array) -> Step:
+        return Step(largest(self.plate.comm, abs(change[:, 2])) / max(self.tilt(), 1e-12))
+
+    def damping(self, trial: Any, test: Any) -> ufl.Form:
+        """What Newton's method adds to a Jacobian that is not positive: a tension."""
+        return ufl.dot(ufl.grad(trial[1]), ufl.grad(test[1])) * self.dx
+
+    def damping_range(self) -> tuple[float, float]:
+        """The damping to start with, and the least that is worth having.
+
+        A slack membrane has no stiffness at first, so it is lent the tension that it will get.
+        """
+        plate = self.plate
+        tension = 0.05 * largest(plate.comm, abs(owned(plate.inputs["pressure"]))) ** (2 / 3)
+        least = 0.01 * (tension + largest(plate.comm, abs(plate.slide()))) + plate.scales.kappa
+        return tension if tension > 10 * plate.scales.kappa else 0.0, least

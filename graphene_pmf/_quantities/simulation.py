@@ -1,0 +1,135 @@
+"""One operating point on one mesh: from the controls, through the state, to the quantities."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._controls.registry import ControlSet, Derivative
+from .._errors import SolveError
+from .._mechanics.arrays import owned
+from .._mechanics.discretisations.recovery import Recovery
+from .._mechanics.model import ForwardModel
+from .._parallel import Comm, together
+from .._plugins import members
+from .._setup.prepared import OperatingPoint
+from .._setup.resolution import Resolution
+from .._types import Array
+from .base import Quantity, SingleNumber
+from .mismatch import Mismatch
+from .partials import Partials
+
+
+class Findings(NamedTuple):
+    """How well one state meets its targets. A goal to minimise or maximise has no misfit."""
+
+    score: float  # what an optimiser sees in place of the misfit, with the goals in it
+    misfit: float | None
+    misfits: list[float | None]
+    numbers: list[float]  # of the targets that are single numbers
+
+
+class Simulation:
+    """It holds one state at a time. Every method is collective."""
+
+    def __init__(
+        self,
+        controls: ControlSet,
+        point: OperatingPoint,
+        resolution: Resolution,
+        comm: Comm,
+        counts: Counter[str],
+    ) -> None:
+        self.controls, self.point, self.comm, setup = controls, point, comm, controls.setup
+        self.model = ForwardModel(setup, setup.scales(point.gain), resolution, comm, counts)
+        self.partials = Partials(self.model.plate)
+        self.recoveries: dict[str, Recovery] = {}
+        self.recovered("strain", self.model.strain)
+        self.mismatches = [Mismatch(self, index) for index in range(len(setup.targets))]
+        kinds = {kind.observable: kind for kind in members(SingleNumber)}
+        self.numbers = [kinds[str(t.observable)](self, t) for t in setup.case.target if t.single]
+        self.targets: list[Mismatch | SingleNumber] = [*self.mismatches, *self.numbers]
+        self.x, self.patient = np.empty(0), True
+        self.state: Array | None = None  # a copy of the solution that the plate now holds
+        self._derivative: Derivative | None = None
+
+    def recovered(self, name: str, recovery: Recovery) -> Any:
+        """A field that `recover` keeps up to date, and that quantities may depend on."""
+        self.partials.fields[name] = self.recoveries.setdefault(name, recovery).field
+        return self.partials.fields[name]
+
+    def sharpen(self) -> None:
+        """From now on, correct the observables for the blur of their recovery."""
+        smoother = self.model.smoother.sharpened()
+        for mismatch in self.mismatches:
+            mismatch.observed.smoother = smoother
+
+    def solve(self, x: Array, known: Array | None = None) -> Array:
+        """Find the state for these controls, or go back to a `known` one."""
+        self.x, self.state, self._derivative = x.copy(), None, None
+        with together(self.comm):
+            loads = self.controls.loads(x, self.point)
+        self.model.solve(loads, self.patient, known)
+        if loads.shape is not None:
+            for target in self.targets:
+                target.follow_mesh()
+        self.state = owned(self.model.plate.state).copy() if known is None else known
+        return self.state
+
+    def recover(self) -> None:
+        for recovery in self.recoveries.values():
+            recovery.update()
+
+    def findings(self) -> Findings:
+        values = [finite(target.value()) for target in self.targets]
+        matched = [i for i, target in enumerate(self.targets) if not target.spec.goal]
+        misfit = combined_misfit([self.targets[i] for i in matched], [values[i] for i in matched])
+        return Findings(
+            combined_misfit(self.targets, values),
+            misfit if matched else None,
+            [
+                None if target.spec.goal else combined_misfit([target], [value])
+                for target, value in zip(self.targets, values, strict=True)
+            ],
+            [target.number() for target in self.numbers],
+        )
+
+    def input_derivative(self) -> Derivative:
+        """The derivative of the plate's inputs by the controls, with the sheet held where it is."""
+        if self._derivative is None:
+            plate = self.model.plate
+            points, units = plate.displaced(plate.points), plate.scales.surface_units[:3]
+            with together(self.comm):
+                self._derivative = self.controls.derivative(self.x, points, units, self._sample)
+            inputs = sorted(set().union(*self.comm.allgather(self._derivative.names)))
+            self.partials.varied = [*inputs, "state", *self.recoveries]
+        return self._derivative
+
+    def _sample(self, x: Array) -> dict[str, Array]:
+        plate, spaces = self.model.plate, self.model.spaces
+        loads, points, values = self.controls.loads(x, self.point), plate.points, {}
+        if loads.shape is not None:
+            nodes = plate.geometry(loads)
+            points = spaces.node_points(nodes) * plate.scales.length
+            by_cell = nodes[spaces.mesh.geometry.dofmaps[0]]
+            values["geometry"] = spaces.at_nodes(by_cell, spaces.geometry)
+            for target in self.targets:
+                values |= target.on_moved_mesh(nodes)
+        if plate.adhesion:
+            values["surface"] = plate.adhesion.under(loads, points)[:, :3]
+        return values | plate.sample(loads, points)
+
+
+def combined_misfit(targets: Sequence[Quantity], values: Sequence[float]) -> float:
+    """‖observable − target‖ / ‖target‖ over these targets, weighted by their importance."""
+    return float(np.sqrt(sum(values) / max(sum(target.norm for target in targets), 1e-300)))
+
+
+def finite[T: (float, Array)](value: T) -> T:
+    if not np.isfinite(value).all():
+        raise SolveError(
+            "the objective or its gradient is not finite; a function of your own must be defined, "
+            "and smooth, for any state"
+        )
+    return value
