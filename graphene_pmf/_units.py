@@ -24,10 +24,24 @@ _UNITS: dict[str, dict[str, float]] = {
     "surface energy": {"J/m^2": 1, "J/m2": 1, "mJ/m^2": 1e-3},
     "force": {"nN": 1, "pN": 1e-3, "uN": 1e3, "N": 1e9},
     "ratio": {"": 1, "%": 0.01},
+    "voltage": {"V": 1, "mV": 1e-3, "kV": 1e3},
+    "frequency": {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12},
+    "areal density": {"kg/m^2": 1},
+    "volume": {"nm^3": 1, "um^3": 1e9},
+    "electric field": {"V/nm": 1, "V/um": 1e-3, "V/m": 1e-9},
+    "temperature": {"K": 1, "mK": 1e-3},
+    "wavenumber": {"1/cm": 1, "cm^-1": 1},
 }
+# Names that pint lacks, or gives another meaning: its gauss does not convert to tesla.
+_FOR_PINT = {
+    r"Torr\b": "torr",
+    r"\b(?:Å|(?i:[aå]ngstr(?:[oö]|oe)ms?))\b": "angstrom",
+    r"(?:\b|(?<=\b[kmu]))G\b|[gG]auss\b": "si_gauss",
+}
+_POWER = re.compile(r"(?<=[^\W\d])(?=-?\d)")  # where the ^ is missing from m2 or m-2
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 _FACTOR = r"[^\W\d]+(?:(?:\^|\*\*)-?\d)?"
-_PLAIN_UNIT = re.compile(rf"{_FACTOR}(?:\s*[ */]\s*{_FACTOR}){{0,4}}")
+_PLAIN_UNIT = re.compile(rf"(?:1/)?{_FACTOR}(?:\s*[ */]\s*{_FACTOR}){{0,4}}")
 
 
 def working_unit(kind: str) -> str:
@@ -37,11 +51,14 @@ def working_unit(kind: str) -> str:
 
 def unit_factor(unit: str, kind: str) -> float:
     """How many working units one `unit` is; InputError if it is no unit of this kind."""
-    name = unicodedata.normalize("NFKC", unit.strip().replace("²", "^2")).replace("μ", "u")
+    name = unicodedata.normalize("NFKC", unit.strip()).translate(str.maketrans("μ−·⋅", "u-**"))
+    name = _POWER.sub("^", name)
     known = _UNITS[kind]
     if name in known:
         return known[name]
-    # Letter case is free, except where it tells milli from mega.
+    if name.startswith("P") and (pico := f"p{name[1:]}") in known:
+        raise InputError(f"the P in {name!r} means peta; for pico, write {pico!r}")
+    # Letter case is otherwise free, except where it tells milli from mega.
     for spelling, factor in known.items():
         prefixed = spelling[:1] in "mM" and len(spelling) > 1
         if spelling.lower() == name.lower() and (not prefixed or spelling[0] == name[0]):
@@ -52,6 +69,14 @@ def unit_factor(unit: str, kind: str) -> float:
             f"{unit[:40]!r} is not a unit of {kind}; use one such as {', '.join(list(known)[:3])}"
         )
     return converted
+
+
+def is_unit(unit: str, kind: str) -> bool:
+    """Whether `unit` is one of this kind."""
+    try:
+        return unit_factor(unit, kind) > 0
+    except InputError:
+        return False
 
 
 def parse_quantity(text: object, kind: str) -> float:
@@ -101,11 +126,16 @@ def _convert(name: str, kind: str) -> float | None:
         return None
     import pint
 
+    for pattern, replacement in _FOR_PINT.items():
+        name = re.sub(pattern, replacement, name)
     try:
         one = _registry().Quantity(1.0, name)
-        # Any pure number converts to degrees, so an angle has to be built on the radian.
-        if kind == "angle" and str(one.to_root_units().units) != "radian":
+        # To pint a radian is 1, so it would take any pure number for an angle, and rad/s for Hz.
+        root = str(one.to_root_units().units)
+        if (root != "radian") if kind == "angle" else ("radian" in root):
             return None
+        if _registry().Quantity(0.0, name).to(working_unit(kind)).magnitude != 0:
+            return None  # a scale with another zero, such as Celsius, has no factor
         return float(one.to(working_unit(kind)).magnitude)
     except (pint.PintError, ValueError, TypeError, AssertionError):
         return None
@@ -115,4 +145,6 @@ def _convert(name: str, kind: str) -> float | None:
 def _registry() -> Any:
     import pint
 
-    return pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry()
+    registry.define("si_gauss = 1e-4 * tesla")
+    return registry
