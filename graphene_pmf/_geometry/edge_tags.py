@@ -56,5 +56,8 @@ def _find(written: str, known: list[str]) -> str:
     listed = ", ".join(known[:30]) + (f", … {known[-1]}" if len(known) > 30 else "")
     remedy = f"the tags are {listed} and default"
     if not known:
-        remedy = 'this flake has no tagged edges, so give one condition, as edge = "clamped"'
+        remedy = (
+            'this flake has no tagged edges, so give one condition, as edge = "clamped". '
+            "(Gmsh 2.2 files lose their tags under Mesh.SaveAll; save with Mesh.SaveAll = 0.)"
+        )
     raise InputError(f"domain.edge: unknown tag {written[:60]!r}; {remedy}")

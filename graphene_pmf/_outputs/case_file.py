@@ -3,11 +3,15 @@
 import shutil
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import tomli_w
 
 from .._case.schema import Case
+from .._readers.abaqus import whole_text
+from .._readers.meshes import XDMF
+from .._readers.xdmf import heavy_files
 from .._setup.prepared import prepare
 from .._units import working_unit
 
@@ -67,10 +71,26 @@ def _copy(table: dict[str, Any], key: str, directory: Path, stem: str) -> None:
         table[key] = stem + (
             "".join(source.suffixes[-2:]) if source.suffix == ".gz" else source.suffix
         )
-        shutil.copyfile(source, directory / table[key])
-        heavy = source.with_suffix(".h5")
-        if source.suffix.lower() == ".xdmf" and heavy.is_file():
-            shutil.copyfile(heavy, directory / heavy.name)  # the XML names it
+        copy = directory / table[key]
+        if source.suffix.lower() in XDMF:
+            _copy_xdmf(source, copy)
+        elif source.suffix.lower() == ".inp":
+            copy.write_text(whole_text(source), encoding="utf-8")
+        else:
+            shutil.copyfile(source, copy)
+
+
+def _copy_xdmf(source: Path, copy: Path) -> None:
+    """Copy the XML and the files that hold its numbers, under names that follow the copy's."""
+    ElementTree.register_namespace("xi", "https://www.w3.org/2001/XInclude")
+    tree = ElementTree.parse(source)
+    names: dict[str, str] = {}
+    for item, file, inside in heavy_files(tree.getroot()):
+        if file not in names:
+            names[file] = f"{copy.stem}{len(names) or ''}{'.h5' if inside else '.bin'}"
+            shutil.copyfile(source.parent / file, copy.with_name(names[file]))
+        item.text = names[file] + inside
+    tree.write(copy, encoding="utf-8", xml_declaration=True)
 
 
 def _tabulate(case: Case, index: int, table: dict[str, Any], directory: Path) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from .._errors import InputError
 
 MAX_BYTES = 2**31  # a 4096 × 4096 XYZ table at full precision has 1.3 GB
+MAX_MESH_BYTES = 128 * 2**20
 MAX_PIXELS = 4096 * 8192
 MAX_SCATTERED = 1_000_000
 

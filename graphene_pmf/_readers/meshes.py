@@ -1,4 +1,4 @@
-"""Triangles and edge tags from any mesh file that meshio reads."""
+"""Triangles and edge tags from a mesh file."""
 
 import codecs
 import io
@@ -17,14 +17,16 @@ import numpy as np
 
 from .._errors import InputError
 from .._types import Array
-
-MAX_BYTES = 128 * 2**20
+from .abaqus import read_abaqus
+from .limits import MAX_MESH_BYTES
+from .xdmf import read_tagged_xdmf
 
 # Integer cell data that holds tags, best first. A file with just one other such array uses that.
 TAG_ARRAYS = ("gmsh:physical", "medit:ref", "cell_tags", "CellEntityIds", "name_to_read")
 
+XDMF = (".xdmf", ".xmf")
 # meshio's other readers may never return from a file that is cut short.
-FINITE_READERS = (".inp", ".med", ".mesh", ".meshb", ".obj", ".stl", ".vtk", ".vtu", ".xdmf")
+FINITE_READERS = (".med", ".mesh", ".meshb", ".obj", ".stl", ".vtk", ".vtu", *XDMF)
 TRIAL = """
 import signal, sys, meshio
 signal.setitimer(signal.ITIMER_VIRTUAL, float(sys.argv[2]))
@@ -71,18 +73,20 @@ def read_mesh(path: Path, max_triangles: int) -> MeshFile:
 
 def _load(path: Path) -> Any:
     try:
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"the file is larger than {MAX_BYTES // 2**20} MB; coarsen the mesh")
+        if path.stat().st_size > MAX_MESH_BYTES:
+            raise InputError(f"the file is over {MAX_MESH_BYTES // 2**20} MB; coarsen the mesh")
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"the file cannot be read ({error.strerror})") from None
     if path.suffix.lower() == ".geo":
         raise InputError(f"this is a geometry; mesh it with `gmsh -2 {path.name}`")
+    if path.suffix.lower() == ".inp":
+        return read_abaqus(path)
     plain = _plain_text(data)
     if not plain.strip():
         raise InputError("the file is empty")
     file_format = "gmsh" if plain.startswith((b"$MeshFormat", b"$Comments")) else None
-    if plain == data:
+    if plain == data or path.suffix.lower() in XDMF:  # an XDMF file names files beside it
         return _parse(path, file_format)
     with TemporaryDirectory() as directory:
         copy = Path(directory) / path.name
@@ -113,14 +117,18 @@ def _parse(path: Path, file_format: str | None) -> Any:
     said = io.StringIO()
     try:
         with redirect_stdout(said), redirect_stderr(said), warnings.catch_warnings(action="ignore"):
-            mesh = meshio.read(path, file_format)
+            tagged = path.suffix.lower() in XDMF and read_tagged_xdmf(path)
+            mesh = tagged or meshio.read(path, file_format)
+    except InputError:
+        raise
     except ImportError as error:
         raise InputError(f"this format needs another package: pip install {error.name}") from None
     except (Exception, SystemExit) as error:
         if "Incompatible cell data 'gmsh:physical'" in str(error):
             raise InputError(
                 "only some of its elements are in physical groups, which meshio cannot read; "
-                "save it without Mesh.SaveAll, or with `-format msh22`"
+                "put the surface in a Physical Surface, and save it with Mesh.SaveAll = 0 "
+                "(without -save_all)"
             ) from None
         reason = said.getvalue() if isinstance(error, SystemExit) else str(error)
         reason = " ".join(reason.replace(str(path), path.name).split())[:160]
