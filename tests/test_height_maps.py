@@ -1,26 +1,18 @@
 """Every format of height map gives the same oblong, asymmetric array, the same way up."""
 
 import json
-import struct
-import sys
 
 import numpy as np
 import pytest
 import tifffile
+from maps import BARE, X, Y, Z, assert_is_the_map, matrix, reader
 from PIL import Image
 
 from graphene_pmf import InputError
-from graphene_pmf._case.schema import Substrate
-from graphene_pmf._readers.heights import Coefficients, read_substrate
+from graphene_pmf._readers.heights import Coefficients
+from graphene_pmf._readers.images import read_image
 
-X, Y = np.meshgrid(100 * (np.arange(6) + 0.5), 50 * (np.arange(4) + 0.5))
-Z = (X + 7 * Y + X * Y / 125) / 50  # nm; row 0 has the lowest y
-BARE = {"size": ["600 nm", "200 nm"], "unit": "nm"}
 ENGLISH = "# Channel: Z\n# Width: 0.600 µm\n# Height: 200 nm\n# Value units: m\n"
-
-
-def matrix(values, separator="\t"):
-    return "".join(separator.join(f"{v:.8e}" for v in row) + "\n" for row in values)
 
 
 def gsf(values, keys="XReal = 6e-7\nYReal = 2e-7\nXYUnits = m\nZUnits = m\n"):
@@ -31,20 +23,7 @@ def gsf(values, keys="XReal = 6e-7\nYReal = 2e-7\nXYUnits = m\nZUnits = m\n"):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, name="map.dat", **keys):
-        path = tmp_path / name
-        if callable(content):
-            content(path)
-        else:
-            path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_substrate(Substrate(file=path, **keys))
-
-    return read
-
-
-def assert_is_the_map(found):
-    np.testing.assert_allclose(found.heights, Z, rtol=1e-6)
-    np.testing.assert_allclose(found.size, (600, 200))
+    return reader(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -119,38 +98,138 @@ def test_several_channels(read):
         read(text, channel="Phase")
 
 
-def native_gwyddion(values):
-    """A .gwy file: named objects, each a list of typed components."""
+ROWS = np.stack([X, Y, Z], axis=-1).reshape(-1, 3)
 
-    def pack(name, **parts):
-        body = b"".join(key.encode() + b"\0" + value for key, value in parts.items())
-        return name.encode() + b"\0" + struct.pack("<I", len(body)) + body
 
-    metres = b"o" + pack("GwySIUnit", unitstr=b"sm\0")
-    field = pack(
-        "GwyDataField",
-        xres=struct.pack("<ci", b"i", values.shape[1]),
-        yres=struct.pack("<ci", b"i", values.shape[0]),
-        xreal=struct.pack("<cd", b"d", 6e-7),
-        yreal=struct.pack("<cd", b"d", 2e-7),
-        si_unit_xy=metres,
-        si_unit_z=metres,
-        data=struct.pack("<cI", b"D", values.size) + values.astype("<f8").tobytes(),
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# Channel: Z\n# Lateral units: m\n# Value units: m\n",
+        "# XYZ-Daten: Z\n# Lateral units: m\n# Einheiten: m\n",
+        "# Canal : Z\n# Unités latérales : m\n# Unités : m\n",
+        "# Kanál: Z\n# Jednotky rozměrů: m\n# Jednotky hodnot: m\n",
+        "# チャネル： Z\n# 水平単位: m\n# 値の単位: m\n",
+    ],
+)
+def test_y_runs_downwards_in_gwyddions_xyz(read, header):
+    rows = matrix(np.stack([X, Y, Z[::-1]], axis=-1).reshape(-1, 3) * 1e-9)
+    assert_is_the_map(read(header + rows))
+    assert "whose y runs downwards" in read(rows, unit="m").notes[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "separator", "scale"),
+    [
+        ("X[nm]\t\tY[nm]\t\tZ[nm]\n\n", "\t", 1),
+        ("X[nm]\tY[nm]\tZ[nm]\n", "\t\t", 1),
+        ("x;;y;;z\nnm;;nm;;nm\n", ";", 1),
+        ("A\tB\tC\nX\tY\tZ\nµm\tµm\tnm\n\t\tscan 3 at 4 K\n\t\tsmoothed\n", "\t", [1e-3, 1e-3, 1]),
+        ("X,Y,Z\nposition,position,topography\nnm,nm,pm\n", ",", [1, 1, 1e3]),
+        ("WSxM file copyright UAM\nWSxM ASCII XYZ file\nX[A]  Y[A]  Z[A]\n\n", " ", 10),
+        ("% Nodes:  24\n% Length unit:   µm\n% x    y    z (nm)\n", "   ", [1e-3, 1e-3, 1]),
+        ("% Nodes,24\n% Length unit,mm\n% X,Y,Height (pm)\n", ",", [1e-6, 1e-6, 1e3]),
+    ],
+)
+def test_xyz_under_the_headers_of_other_programs(read, header, separator, scale):
+    assert_is_the_map(read(header + matrix(ROWS * scale, separator)))
+
+
+def test_doubled_separators_without_a_header(read):
+    assert_is_the_map(read(matrix(ROWS, "\t\t"), unit="nm"))
+    assert_is_the_map(read(matrix(Z[::-1], ",,"), **BARE))
+    assert_is_the_map(
+        read("".join(",," + line for line in matrix(Z[::-1], ",").splitlines(True)), **BARE)
     )
-    return b"GWYP" + pack("GwyContainer", **{"/0/data": b"o" + field, "/0/data/title": b"sZ\0"})
 
 
-def test_a_vendor_format_keeps_its_axes(read):
-    pytest.importorskip("SurfaceTopography")
-    assert_is_the_map(read(native_gwyddion(Z[::-1] * 1e-9), "map.gwy"))
-    with pytest.raises(InputError, match="unknown or the file is damaged"):
-        read(np.random.default_rng(0).bytes(5000))
+def test_a_wsxm_matrix_starts_at_the_lower_right(read):
+    header = "WSxM file copyright UAM\nWSxM ASCII Matrix file\nX Amplitude: 0.6 µm\n"
+    header += "Y Amplitude: 200nm \nZ Amplitude: 4.2e2 Å\n"
+    assert_is_the_map(read((header + matrix(10 * Z[:, ::-1])).encode("cp1252")))
+    with pytest.raises(InputError, match="'pA', which is not a known length"):
+        read(header.replace("Å", "pA") + matrix(Z))
 
 
-def test_a_vendor_format_without_the_extra(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "SurfaceTopography.IO", None)
-    with pytest.raises(InputError, match=r"graphene-pmf\[scans\]"):
-        read(native_gwyddion(Z))
+@pytest.mark.parametrize("hole", ["nan", "", "--", "#N/A", "-nan(ind)", "1.7e38"])
+def test_a_hole_outside_the_crop_does_not_matter(read, hole):
+    text = f"x_nm,y_nm,z_nm\n50,25,{hole}\n" + matrix(ROWS[1:], ",")
+    found = read(text, crop=["100 nm", "0 nm", "600 nm", "200 nm"])
+    assert np.isnan(found.heights[0, 0])
+    np.testing.assert_allclose(found.heights[:, 1:], Z[:, 1:])
+    with pytest.raises(InputError, match="hole"):
+        read(text)
+
+
+def test_a_size_between_the_outermost_points_gives_way_to_the_files(read):
+    assert_is_the_map(read(matrix(ROWS), unit="nm", size=["500 nm", "150 nm"]))
+    assert_is_the_map(read(ENGLISH + matrix(Z[::-1] * 1e-9), size=["700 nm", "250 nm"]))
+    with pytest.raises(InputError, match="size differs"):
+        read(matrix(ROWS), unit="nm", size=["400 nm", "200 nm"])
+
+
+def waves(x, y):
+    return np.sin(x / 9 + 1) * np.cos(y / 7) + x * y / 2000
+
+
+@pytest.mark.parametrize("header", ["", "x y z\n"])
+def test_scattered_points_are_put_on_a_grid(read, header):
+    x, y = np.random.default_rng(1).uniform(0, (60, 40), (2400, 2)).T
+    found = read(header + matrix(np.c_[x + 500, y, waves(x, y)], " "), unit="nm")
+    assert found.size == pytest.approx((60, 40), rel=2e-3) and "interpolated" in found.notes[0]
+    errors = found.heights - waves(*np.meshgrid(np.arange(60) + 0.5, np.arange(40) + 0.5))
+    assert np.sqrt(np.mean(errors**2)) < 0.01 and abs(errors).max() < 0.1
+    kept = np.hypot(x - 30, y - 20) > 8
+    with pytest.raises(InputError, match="holes" if header else "columns of channels"):
+        read(header + matrix(np.c_[x, y, waves(x, y)][kept], " "), unit="nm")
+
+
+@pytest.mark.parametrize("noise", [0, 0.3])
+@pytest.mark.parametrize("step", [0.0208, 1, -25])
+def test_labels_are_not_taken_for_heights(read, step, noise):
+    heights = waves(*np.meshgrid(np.arange(20.0), np.arange(16.0)))
+    heights += np.random.default_rng(0).normal(0, noise, heights.shape)
+    keys = {"size": ["20 nm", "16 nm"], "unit": "nm"}
+    x, y = (np.round(step * (np.arange(n) + 0.5), 3) for n in (20, 16))
+    both = matrix(np.c_[np.r_[np.nan, y], np.vstack([x, heights])], ",")
+    for text, words in [
+        (both.replace("nan", ""), "x labels and .* y labels"),
+        (both.replace("nan", "0"), "x labels and .* y labels"),
+        (matrix(np.vstack([x, heights])), "first row holds x labels, not"),
+        (matrix(np.c_[y, heights]), "its first column holds y labels"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            read(text, **keys)
+    tilted = heights + x + y[:, None]
+    names = ",".join(f"V{i}" for i in range(20)) + "\n"
+    np.testing.assert_allclose(read(names + matrix(tilted, ","), **keys).heights, tilted[::-1])
+
+
+@pytest.mark.parametrize("columns", [2, 3, 5, 9])
+def test_a_profile_or_columns_of_channels_are_no_map(read, columns):
+    values = np.random.default_rng(0).normal(size=(256, columns))
+    names = " ".join(f"{letter}(nm)" for letter in "abcdefghi"[:columns]) + "\n"
+    with pytest.raises(InputError, match="line profile or columns of channels"):
+        read(names + matrix(values, " "), size="1 um", unit="nm")
+    with pytest.raises(InputError, match="along a line"):
+        read("x_nm,y_nm,z_nm\n" + matrix(np.c_[range(99), range(99), values[:99, 0]], ","))
+
+
+@pytest.mark.parametrize("compression", [None, "tiff_lzw", "tiff_adobe_deflate"])
+@pytest.mark.parametrize("depth", [np.uint8, np.uint16])
+def test_a_tiff_is_read_as_a_viewer_shows_it(read, tmp_path, compression, depth):
+    shown = np.rint(Z[::-1]).astype(depth)
+    stored = [shown, shown[:, ::-1], shown[::-1, ::-1], shown[::-1]]
+    for orientation, values in enumerate([*stored, *(s.T for s in stored)], 1):
+        for white in (False, True):
+
+            def write(path, values=~values if white else values, tag=orientation, white=white):
+                Image.fromarray(values).save(path, compression=compression, tiffinfo={274: tag})
+                with tifffile.TiffFile(path, mode="r+b") as file:
+                    file.pages[0].tags[262].overwrite(0 if white else 1)
+
+            assert np.array_equal(read(write, "map.tif", **BARE).heights, shown[::-1])
+            target = read_image(tmp_path / "map.tif", signed=False)[0]
+            np.testing.assert_allclose(target, shown / np.iinfo(depth).max)
 
 
 def test_coefficients_are_told_by_content(read):
@@ -171,6 +250,11 @@ def test_coefficients_are_told_by_content(read):
         (ENGLISH + "1\t2\tx\t4\t5\t6\n" + matrix(Z), {}, "line 5: 'x' is not"),
         (ENGLISH + "1.5E 9\t2.5E 9\n" + matrix(Z), {}, "line 5: .*spoilt row"),
         ("x_nm,y_nm,B_T\n0,0,1\n", {"unit": "nm"}, "no height"),
+        (ENGLISH.replace("Z", "Amplitude") + matrix(Z), {}, "'Amplitude'.* are not heights"),
+        ("% Length unit: nm\n% Grid\n" + matrix(Z), BARE, "Spreadsheet"),
+        ("x_nm,y_nm,z_nm\num,um,nm\n" + matrix(ROWS, ","), {}, "x is in both nm and um"),
+        ("x,y,z\nnm,nm,V\n" + matrix(ROWS, ","), {"unit": "nm"}, "not a unit of length"),
+        ("x,y,z\nnan,0,1\n" + matrix(ROWS, ","), {"unit": "nm"}, "x or y is missing"),
         ("m,n,cos_nm\n1,0,1\n", {}, "m,n,cos_nm,sin_nm"),
         (gsf(Z)[:-5], {}, "cut short"),
         (gsf(Z, "XRes = 100000\nYRes = 100000\n"), {}, "more than the limit"),

@@ -17,10 +17,10 @@ def read_npy(path: Path) -> Array:
     try:
         # Mapped, so that the header is checked before any memory is taken.
         stored = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, OSError, EOFError, OverflowError, SyntaxError, TokenError):
+    except (ValueError, OSError, EOFError, OverflowError, SyntaxError, TokenError) as error:
         raise InputError(
-            f"{path}: the array is cut short, damaged or holds Python objects; "
-            "save a 2D array of numbers with numpy.save"
+            f"{path}: the array is cut short, damaged or holds Python objects "
+            f"({str(error)[:100]}); save a 2D array of numbers with numpy.save"
         ) from None
     check_shape(path, stored.shape)
     if stored.dtype.kind not in "biuf":

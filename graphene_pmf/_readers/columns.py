@@ -2,15 +2,20 @@
 
 import re
 from dataclasses import dataclass
+from itertools import chain, takewhile
 from pathlib import Path
 
 from .._errors import InputError
 from .._types import Array
-from .._units import unit_factor, working_unit
-from .rows import SEPARATORS, Rows, is_content, is_number, split
+from .._units import is_unit, unit_factor, working_unit
+from .rows import SEPARATORS, Rows, is_content, is_number, numeric_separator, split
 
 type Names = dict[str, tuple[str, ...]]
 """Each wanted column, and the names in lower case that it may have."""
+
+# COMSOL names the unit of the coordinates above the table, and that of a value in its column.
+_COMSOL_UNIT = re.compile(r'"?%\s*Length unit[":,;|\s]+([^\s",;|]+)', re.I)
+_SHORT = 5  # characters; in a row under the names, a longer word is a comment and no unit
 
 
 @dataclass(frozen=True)
@@ -24,11 +29,12 @@ class Header:
     width: int
     columns: dict[str, int]
     units: dict[str, str]  # "" where none is written
+    padded: bool  # whether empty cells are only repeated separators
 
-    def read(self, most: int) -> Array:
+    def read(self, most: int, holes: bool = False) -> Array:
         """The wanted columns as written, in the order in which they were asked for."""
         columns = list(self.columns.values())
-        rows = Rows(self.path, self.separator, self.width, columns, header=self.line)
+        rows = Rows(self.path, self.separator, self.width, columns, holes, self.padded, self.line)
         return rows.read(self.start, None, most)
 
     def factor(self, name: str, kind: str) -> float:
@@ -40,6 +46,8 @@ class Header:
             )
         # Headers get capitalised, and nothing here is measured in megametres or megatesla.
         unit = re.sub(r"^M(?=(?i:m|t|ev)$)", "m", self.units[name]).replace("\u039c", "u")
+        if unit == "A" == self.units.get("x"):  # a position is in ångström, never in ampere
+            unit = "Å"
         try:
             return unit_factor(unit, kind)
         except InputError as error:
@@ -58,25 +66,67 @@ def find_header(path: Path, head: list[str], names: Names) -> Header | None:
             cells = _header_cells(line, separator)
             matches = {name: _matching(cells, aliases) for name, aliases in names.items()}
             if all(matches.values()):
-                found = index, separator, len(cells), matches
+                found = index, separator, cells, matches
                 break
     if found is None:
         return None
-    index, separator, width, matches = found
+    index, separator, cells, matches = found
     for name, candidates in matches.items():
         if len(candidates) > 1:
             raise InputError(f"{path}, line {index + 1}: several columns may be {name}; keep one")
     columns = {name: candidates[0][0] for name, candidates in matches.items()}
     units = {name: candidates[0][1] for name, candidates in matches.items()}
-    start = index + 1
-    below = [i for i in range(start, len(head)) if is_content(head[i])]
-    if below and not re.search(r"\d", head[below[0]]):  # a row of units, or a rule
-        cells = split(head[below[0]], separator) + [""] * width
-        units = {name: units[name] or cells[i].strip("()[]-=: ") for name, i in columns.items()}
-        start = below.pop(0) + 1
-    if below:
-        separator = _row_separator(head[below[0]], separator, list(columns.values()))
-    return Header(path, head[index].strip(), start, separator, width, columns, units)
+    # Origin and others put rows of units, comments and parameters between the names and the data.
+    below = [i for i in range(index + 1, len(head)) if is_content(head[i])]
+    extra = list(takewhile(lambda i: not _is_data(head[i], separator, columns), below))
+    rows = [split(head[i], separator) for i in extra]
+    padded = False
+    if data := below[len(extra) :]:
+        separator, padded = _row_layout(head[data[0]], separator, cells, list(columns.values()))
+    if padded:
+        columns = {name: sum(map(bool, cells[:i])) for name, i in columns.items()}
+        rows = [row if len(row) < len(cells) else _under(cells, row) for row in rows]
+        cells = list(filter(None, cells))
+    for name, unit in _units_below(rows, columns).items():
+        if units[name] and is_unit(unit, "length") and _differ(unit, units[name]):
+            raise InputError(f"{path}: {name} is in both {units[name]} and {unit}; keep one unit")
+        units[name] = units[name] or unit
+    if lateral := comsol_unit(head[:index]):
+        units |= {name: units[name] or lateral for name in "xy" if name in units}
+    start = extra[-1] + 1 if extra and (data or len(extra) == 1) else index + 1
+    return Header(path, head[index].strip(), start, separator, len(cells), columns, units, padded)
+
+
+def comsol_unit(lines: list[str]) -> str:
+    """The unit of length in a COMSOL export's header, or "" if these lines are not one."""
+    return next((match[1] for line in lines if (match := _COMSOL_UNIT.match(line.strip()))), "")
+
+
+def _is_data(line: str, separator: str, columns: dict[str, int]) -> bool:
+    """Whether a line is a row of numbers, even a spoilt one, and not more of the header."""
+    cells = split(line, separator)
+    wanted = [cells[i] for i in columns.values() if i < len(cells)]
+    numeric = [cell for cell in wanted if is_number(cell) or re.match(r"[-+.,]*\d", cell)]
+    return 2 * len(numeric) > len(columns) or numeric_separator(line) is not None
+
+
+def _under(names: list[str], row: list[str]) -> list[str]:
+    return [cell for name, cell in zip(names, row, strict=False) if name]
+
+
+def _units_below(rows: list[list[str]], columns: dict[str, int]) -> dict[str, str]:
+    """The units in the first of these rows that has a length, or else only short words."""
+    found = [
+        {name: row[i].strip("()[]-=: ") for name, i in columns.items() if i < len(row)}
+        for row in rows
+    ]
+    lengths = (row for row in found if any(is_unit(unit, "length") for unit in row.values()))
+    words = (row for row in found if all(len(unit) <= _SHORT for unit in row.values()))
+    return next(chain(lengths, words), {})
+
+
+def _differ(one: str, other: str) -> bool:
+    return is_unit(other, "length") and unit_factor(one, "length") != unit_factor(other, "length")
 
 
 def _header_cells(line: str, separator: str) -> list[str]:
@@ -96,10 +146,18 @@ def _matching(cells: list[str], aliases: tuple[str, ...]) -> list[tuple[int, str
     return []
 
 
-def _row_separator(line: str, of_header: str, columns: list[int]) -> str:
-    """Scripts often write the header with one separator and the rows with another."""
+def _row_layout(
+    line: str, of_header: str, names: list[str], columns: list[int]
+) -> tuple[str, bool]:
+    """The separator of the rows, and whether they or the header repeat it to align the columns.
+
+    Scripts often write the header with one separator and the rows with another.
+    """
     for separator in (of_header, *SEPARATORS):
         cells = split(line, separator)
+        filled, named = [bool(cell) for cell in cells], [bool(name) for name in names]
+        if filled != named and sum(filled) == sum(named):
+            return separator, True
         if len(cells) > max(columns) and all(is_number(cells[i]) for i in columns):
-            return separator
-    return of_header
+            return separator, False
+    return of_header, False

@@ -7,21 +7,25 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import InputError
-from .height_map import HeightMap, choose_channel, map_size, stated_length, unit_length
+from .bare_matrix import has_column_names, refuse_table
+from .channels import choose_channel, in_length_units
+from .height_map import HeightMap, map_size, stated_length, unit_length
 from .limits import MAX_BYTES, check_shape
 from .options import MapOptions
 from .rows import is_content, numeric_separator, read_matrix
-from .text import open_bytes, open_text
+from .text import decode, open_bytes, open_text
 
 GSF_MAGIC = b"Gwyddion Simple Field 1.0\n"
 
 # The header's keys are translated. In a language that is not here, their order tells them apart.
+_LATERAL = ".*lat[eé]ra[li].*|.*rozměrů|.*горизонтальн.*|水平単位"
 _KEYS = {
-    "channel": "channel|kanal|kanál|canal|canale|канал",
+    "channel": "channel|kanal|kanál|canal|canale|канал|チャネル|채널|.*xyz.*",
     "width": "width|breite|largeur|larghezza|anchura|ancho|largura|šířka|ширина",
     "height": "height|höhe|hauteur|altezza|altura|alto|výška|высота",
-    "lateral": "lateral units?",
-    "unit": "value units?|z units?|.*einheit.*|unités?.*|unità.*|unidad.*|jednotk.*|единиц.*",
+    "lateral": _LATERAL,
+    "unit": f"(?!{_LATERAL})(?:value units?|z units?|.*einheit.*|unit[éà].*|unidad.*|jednotk.*"
+    "|единиц.*|値の単位|값 단위)",
 }
 _LENGTH = re.compile(r"(\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?)\s*([^\W\d]*)")
 _STARTS_AS_DATA = re.compile(r"\s*[-+]?\d*[.,]\d")
@@ -32,7 +36,7 @@ def read_gsf(spec: MapOptions, path: Path) -> HeightMap:
     """A text header, one to four NULs, then little-endian floats from the top row down."""
     with open_bytes(path, MAX_BYTES) as stream:
         text = stream.read(2**20).partition(b"\0")[0]
-        pairs = (line.partition("=") for line in text.decode("utf-8", "replace").split("\n"))
+        pairs = (line.partition("=") for line in decode(text).split("\n"))
         keys = {key.strip(): value.strip() for key, _, value in pairs}
         try:
             shape = int(keys["YRes"]), int(keys["XRes"])
@@ -56,7 +60,7 @@ def read_gsf(spec: MapOptions, path: Path) -> HeightMap:
         size = sides[0] * lateral, sides[1] * lateral
     _, channel, _ = choose_channel(spec, [keys.get("Title", "")])
     heights = values[::-1] * unit_length(spec, keys.get("ZUnits", ""))
-    return HeightMap(heights, map_size(spec, size), channel, "Gwyddion Simple Field")
+    return HeightMap(heights, map_size(spec, size, shape), channel, "Gwyddion Simple Field")
 
 
 @dataclass
@@ -67,6 +71,7 @@ class Section:
     start: int
     line: str
     stop: int | None = None
+    named: bool = False  # whether the line above names the columns
 
 
 def find_sections(path: Path) -> list[Section]:
@@ -89,7 +94,8 @@ def find_sections(path: Path) -> list[Section]:
                         f"{path}, line {index}: this may be a spoilt row or a title; "
                         "correct its numbers, or start it with #"
                     )
-                sections.append(Section(header_keys(above), index, line))
+                named = any(has_column_names(title, line) for title in above[-3:])
+                sections.append(Section(header_keys(above), index, line, named=named))
                 above = []
                 if "width" not in sections[0].keys:
                     break
@@ -100,12 +106,18 @@ def find_sections(path: Path) -> list[Section]:
     return sections
 
 
-def header_keys(lines: list[str]) -> dict[str, str]:
-    """Those of channel, width, height, lateral and unit that lines such as `# Width: 1 µm` give."""
+def header_pairs(lines: list[str]) -> list[tuple[str, str]]:
+    """The key and value of each line such as `# Width: 1 µm`."""
     pairs = []
     for line in lines:
         if match := re.match(r"([^:=：]+)[:=：](.*)", line[:1000]):
             pairs.append((match[1].strip("#\"' \t\xa0"), match[2].strip("\"',;| \t\xa0")))
+    return pairs
+
+
+def header_keys(lines: list[str]) -> dict[str, str]:
+    """Those of channel, width, height, lateral and unit that the lines give."""
+    pairs = header_pairs(lines)
     keys = {
         name: value
         for key, value in pairs
@@ -121,29 +133,25 @@ def header_keys(lines: list[str]) -> dict[str, str]:
 
 def read_text_matrix(spec: MapOptions, path: Path, sections: list[Section]) -> HeightMap:
     """The chosen height channel of a text export, or a bare matrix. The first row is the top."""
-    heights = [s for s in sections if _is_length(spec, s.keys.get("unit", ""))] or sections[:1]
+    heights = [sections[i] for i in in_length_units([s.keys.get("unit", "") for s in sections])]
     index, channel, notes = choose_channel(spec, [s.keys.get("channel", "") for s in heights])
     section = heights[index]
-    size = map_size(spec, _stated_size(spec, section.keys))
-    unit = unit_length(spec, section.keys.get("unit", ""))
     values = read_matrix(path, section.start, section.stop, section.line)
     check_shape(path, values.shape)
-    values *= unit
+    stated = stated_size(spec, section.keys.get("width", ""), section.keys.get("height", ""))
+    if stated is None:
+        refuse_table(spec, values, section.named)
+    size = map_size(spec, stated, values.shape)
+    values *= unit_length(spec, section.keys.get("unit", ""))
     name = "Gwyddion text" if "width" in section.keys else "text matrix"
     return HeightMap(values[::-1], size, channel, name, notes=notes)
 
 
-def _is_length(spec: MapOptions, unit: str) -> bool:
-    try:
-        return bool(unit) and stated_length(spec, unit, "heights") > 0
-    except InputError:
-        return False
-
-
-def _stated_size(spec: MapOptions, keys: dict[str, str]) -> tuple[float, float] | None:
+def stated_size(spec: MapOptions, width: str, height: str) -> tuple[float, float] | None:
+    """The size in nm from two texts such as `1,5 µm`; None unless both have a unit."""
     sides = []
-    for name in ("width", "height"):
-        match = _LENGTH.fullmatch(keys.get(name, ""))
+    for name, text in (("width", width), ("height", height)):
+        match = _LENGTH.fullmatch(text)
         if match is None or not match[2]:
             return None
         # Gwyddion never groups thousands, so a comma marks decimals.

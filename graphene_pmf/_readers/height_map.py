@@ -10,6 +10,8 @@ from .._types import Array
 from .._units import length_unit, unit_factor
 from .options import MapOptions
 
+_ROUNDING = 1e-3  # files give their size to about four digits
+
 
 @dataclass(frozen=True, eq=False)
 class HeightMap:
@@ -35,8 +37,14 @@ class HeightMap:
         }
 
 
-def map_size(spec: MapOptions, stated: tuple[float, float] | None) -> tuple[float, float]:
-    """The size in nm, from the file or from the case. Where both give it they must agree."""
+def map_size(
+    spec: MapOptions, stated: tuple[float, float] | None, shape: tuple[int, ...]
+) -> tuple[float, float]:
+    """The size in nm of a map of this shape, from the file or from the case.
+
+    Where both give it, they must agree to one pixel: some programs measure between the outermost
+    points, and others between the outer edges of their pixels. The file's size is then used.
+    """
     if stated is None:
         if spec.size is None:
             unit = "" if spec.unit else ' and, if it has no height unit, unit = "nm"'
@@ -45,12 +53,15 @@ def map_size(spec: MapOptions, stated: tuple[float, float] | None) -> tuple[floa
                 f'add width and height as in size = ["2 um", "1 um"]{unit}'
             )
         return spec.size
-    if spec.size and not np.allclose(spec.size, stated, rtol=1e-3, atol=0):
+    difference = abs(np.subtract(spec.size or stated, stated))
+    if (difference > np.abs(stated) * (_ROUNDING + 1 / (np.array(shape[::-1]) - 1))).any():
         raise InputError(
             f"{spec.file}: the file gives its size as {stated[0]:g} × {stated[1]:g} nm, "
             "and substrate.size differs; remove that key"
         )
-    return spec.size or (float(stated[0]), float(stated[1]))
+    if spec.size and np.allclose(spec.size, stated, rtol=_ROUNDING, atol=0):
+        return spec.size
+    return float(stated[0]), float(stated[1])
 
 
 def unit_length(spec: MapOptions, stated: str, what: str = "heights") -> float:
@@ -80,27 +91,6 @@ def stated_length(spec: MapOptions, unit: str, what: str) -> float:
             f"{spec.file}: the unit of the {what} is {unit[:40]!r}, which is not a known length; "
             "export a height channel, in a unit such as m, um or nm"
         ) from None
-
-
-def choose_channel(spec: MapOptions, names: list[str]) -> tuple[int, str, tuple[str, ...]]:
-    """The index and name of the height channel to read, and a note if it was one of several."""
-    folded = [name.strip().casefold() for name in names]
-    labels = [
-        name if folded.count(key) == 1 else f"{name} {folded[: i + 1].count(key)}".strip()
-        for i, (name, key) in enumerate(zip(names, folded, strict=True))
-    ]
-    listed = ", ".join(repr(label[:40]) for label in labels[:20])
-    if spec.channel is None:
-        note = (
-            f"{spec.file} has several height channels ({listed}) and the first was read; "
-            f'choose one under [substrate], as in channel = "{labels[-1]}"'
-        )
-        return 0, labels[0], (note,) if len(names) > 1 else ()
-    for index, label in enumerate(labels):
-        if label.strip().casefold() == spec.channel.strip().casefold():
-            return index, label, ()
-    remedy = f"its height channels are {listed}" if any(labels) else "it names none: remove the key"
-    raise InputError(f"{spec.file}: there is no substrate.channel {spec.channel[:40]!r}; {remedy}")
 
 
 def refuse_holes(spec: MapOptions, heights: Array) -> None:

@@ -8,11 +8,9 @@ import numpy as np
 from .._errors import InputError
 from .._types import Array
 from .limits import check_shape
+from .tiff import TIFF_MAGIC, grey_levels, is_grey, tiff_pages
 
-IMAGE_MAGIC = (
-    *(b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"BM", b"RIFF"),
-    *(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-)
+IMAGE_MAGIC = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"BM", b"RIFF", *TIFF_MAGIC)
 _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "WEBP", "TIFF")
 _COLOUR_MAPS = ("seismic", "RdBu_r", "coolwarm")  # Matplotlib's, all from blue to red
 _TINT = 0.08  # the spread of red, green and blue that still counts as grey
@@ -42,6 +40,15 @@ def _pixels(path: Path) -> tuple[Array, Array | None]:
     """RGB bytes or grey from 0 to 1, with the opacity; or plain numbers, with None."""
     from PIL import Image, ImageOps
 
+    with path.open("rb") as stream:
+        is_tiff = stream.read(4) in TIFF_MAGIC
+    if is_tiff:
+        with tiff_pages(path) as (page, *_):
+            if is_grey(page):
+                values = grey_levels(path, page)
+                if page.dtype.kind in "bu" and page.bitspersample <= 16:
+                    return values / (2**page.bitspersample - 1), np.ones((1, 1))
+                return values, None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +21,8 @@ _COMMENT = re.compile(r'"?#(?![A-Z/0]+[!?]|N/A|NV\b|##+[,;\t])|%|//|```')
 _BLANK = " \t\n\v\f\xa0\u200b\ufeff\x1a\0"
 _BLOCK = 2**22  # characters parsed at a time, and the longest line
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][-+]?\d+)?|nan|inf)", re.I | re.A)
+# How C, R, Origin and spreadsheets write a value that is not there.
+_MISSING = re.compile(r"|--|#?n/?a|#nv|null|none|[-+]?(?:nan\(\w*\)|1\.#(?:qnan|ind)0*)", re.I)
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:[.,' \xa0\u202f’]\d{3})+(?:[.,]\d*)?")
 # A comma that cannot be one between thousands.
 _DECIMAL_COMMA = re.compile(r",(?!\d{3}(?![\deE]))|(?<!\d)0?,|\d{4},")
@@ -71,9 +73,14 @@ def read_matrix(path: Path, start: int, stop: int | None, line: str) -> Array:
     separator = numeric_separator(line)
     assert separator is not None
     cells = split(line.partition(" #")[0], separator)
-    columns = range(next(i for i, cell in enumerate(cells) if cell), len(cells))
-    most = MAX_PIXELS if len(columns) == 3 else MAX_PIXELS // len(columns)  # three may be XYZ
-    return Rows(path, separator, len(cells), columns, holes=True).read(start, stop, most)
+    padded = not any(left and right for left, right in pairwise(cells))
+    count = sum(map(bool, cells))
+    width = count if padded else len(cells)
+    most = MAX_PIXELS if count == 3 else MAX_PIXELS // width  # three may be XYZ
+    rows = Rows(path, separator, width, range(width), holes=True, padded=padded)
+    values = rows.read(start, stop, most)
+    # A sheet's table may start in its second column, or further right.
+    return values if cells[0] else values[:, (~np.isnan(values)).any(axis=0).argmax() :]
 
 
 @dataclass
@@ -85,6 +92,7 @@ class Rows:
     width: int
     columns: Sequence[int]
     holes: bool = False  # whether NaN and empty cells are passed on
+    padded: bool = False  # whether separators are repeated, so that an empty cell means nothing
     header: str = ""  # a line to skip wherever it is repeated
     _comma: bool = False
     _point: bool = False
@@ -132,6 +140,8 @@ class Rows:
         """NumPy's parser, for a block that holds nothing but complete rows of numbers."""
         ending = _BLANK + self.separator
         lines = [row for line in lines if (row := line.rstrip(ending))]
+        if self.padded:
+            lines = [self.separator.join(filter(None, row.split(self.separator))) for row in lines]
         text = "\n".join(lines)
         if not text:
             return None
@@ -153,7 +163,10 @@ class Rows:
             if not is_content(line) or line.strip(_BLANK) == self.header:
                 continue
             cells = split(line if '"' in line else line.partition(" #")[0], self.separator)
-            if len(cells) > self.width or (self.holes and len(cells) < self.width):
+            cells = list(filter(None, cells)) if self.padded else cells
+            # Under a header, empty cells at the end of a row are known by their position.
+            whole = self.padded or not self.header
+            if len(cells) > self.width or (whole and len(cells) < self.width):
                 remedy = "give every row the same number"
                 if self.separator == "," and len(cells) > self.width:
                     remedy = "with decimal commas, separate the columns by semicolons"
@@ -161,7 +174,7 @@ class Rows:
                 raise self._error(index, cause)
             cells += [""] * (self.width - len(cells))
             rows.append([self._number(index, cells[column]) for column in self.columns])
-            self._note_marks(" ".join(cells[column] for column in self.columns), True)
+            self._note_marks(" ".join(cells[i] for i in self.columns if "#" not in cells[i]), True)
         return np.array(rows, dtype=float).reshape(-1, len(self.columns))
 
     def _number(self, index: int, cell: str) -> float:
@@ -169,9 +182,9 @@ class Rows:
             value = float(cell.lower().replace(",", ".").replace("d", "e"))
             if self.holes or abs(value) < np.inf:
                 return value
+        if self.holes and _MISSING.fullmatch(cell):
+            return np.nan
         if not cell:
-            if self.holes:
-                return np.nan
             raise self._error(index, "a value is missing; fill it in or remove the row")
         if _GROUPED.fullmatch(cell):
             raise self._error(index, f"write {cell[:40]!r} without a thousands separator")

@@ -17,6 +17,7 @@ _MARKS = (
 )
 _CONTROL = frozenset(map(chr, range(32))) - frozenset("\t\n\v\f\r\x1a")
 _HEAD = 4096  # bytes that decide the encoding
+_STRAY = 8  # control characters among those that are a slip in a text, and not binary data
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -67,6 +68,20 @@ def read_text(path: Path, limit_bytes: int) -> str:
     """The whole of a text file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
     with open_text(Path(path), limit_bytes) as stream:
         return stream.read().lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def decode(data: bytes) -> str:
+    """Text from inside a binary file: UTF-8, or Windows-1252 where it is not."""
+    return data.decode("utf-8", "graphene_pmf.cp1252")
+
+
+def turns_binary(path: Path, encoding: str) -> bool:
+    """Whether a file that starts as text does not end so, as with a long header before raw data."""
+    with path.open("rb") as stream:
+        mark = stream.read(4)
+        stream.seek(max(path.stat().st_size - _HEAD, 4) // 4 * 4)
+        text = (mark + stream.read()).decode(encoding, "replace").rstrip("\0")
+    return sum(map(_CONTROL.__contains__, text)) > _STRAY
 
 
 def text_encoding(head: bytes) -> str | None:

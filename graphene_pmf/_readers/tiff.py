@@ -1,58 +1,109 @@
 """Height maps in a one-channel TIFF."""
 
+import io
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
 from .._types import Array
-from .height_map import HeightMap, choose_channel, map_size, unit_length
+from .channels import choose_channel
+from .height_map import HeightMap, map_size, unit_length
 from .limits import check_shape
 from .options import MapOptions
 
 TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_ORIENTATION, _PHOTOMETRIC = 274, 262  # the numbers of these tags
+_MIN_IS_WHITE, _MIN_IS_BLACK, _PALETTE = 0, 1, 3
+_INSTRUMENT_TAGS = (50432, 32768, 32769)  # Park's mark; JPK's versions of format and program
 
 
 def read_tiff(spec: MapOptions, path: Path) -> HeightMap:
-    """The first row is the top. The scale is the case's, or the one that `export` wrote."""
+    """The picture as a viewer shows it. The scale is the case's, or the one that `export` wrote."""
+    with tiff_pages(path) as pages:
+        names = [f"page {i + 1}" for i in range(len(pages))] if len(pages) > 1 else [""]
+        index, channel, notes = choose_channel(spec, names)
+        page = pages[index]
+        if not is_grey(page):
+            raise InputError(
+                f"{path}: this is a colour picture, which does not hold the heights; "
+                "export the data as a 16-bit greyscale TIFF or a .gsf file"
+            )
+        values, scale = grey_levels(path, page), _exported_scale(page.description)
+    size = map_size(spec, scale[0] if scale else None, values.shape)
+    zero, step = scale[1:] if scale else (0.0, unit_length(spec, ""))
+    if page.photometric == _MIN_IS_WHITE:
+        notes += (f"{path} shows its lowest numbers as white, and white was taken as high",)
+    return HeightMap(zero + step * values[::-1], size, channel, "TIFF", notes=notes)
+
+
+def from_instrument(path: Path) -> bool:
+    """Whether the picture is only a preview, and an instrument's own tags hold the data."""
+    with tiff_pages(path) as pages:
+        first = pages[0].parent.pages.first
+        olympus = any("TiffTagDescData" in page.description for page in pages)
+        return olympus or any(tag in first.tags for tag in _INSTRUMENT_TAGS)
+
+
+@contextmanager
+def tiff_pages(path: Path) -> Iterator[list[Any]]:
+    """The pages of a TIFF, without its thumbnails."""
     import tifffile
 
     try:
         with tifffile.TiffFile(path) as file:
             pages = [page.aspage() for page in file.pages[:100]]
-            pages = [page for page in pages if not page.is_reduced] or pages
-            names = [f"page {i + 1}" for i in range(len(pages))] if len(pages) > 1 else [""]
-            index, channel, notes = choose_channel(spec, names)
-            page = pages[index]
-            if page.samplesperpixel > 1 or page.photometric == tifffile.PHOTOMETRIC.PALETTE:
-                raise InputError(
-                    f"{path}: this is a colour picture, which does not hold the heights; "
-                    "export the data as a 16-bit greyscale TIFF or a .gsf file"
-                )
-            check_shape(path, page.shape)
-            scale = _exported_scale(page.description)
-            size = map_size(spec, scale[0] if scale else None)
-            zero, step = scale[1:] if scale else (0.0, unit_length(spec, ""))
-            try:
-                values = page.asarray()
-            except (ValueError, ImportError):  # tifffile alone decodes few compressions
-                values = _with_pillow(path, page.index)
-            if values.dtype.kind not in "biuf":
-                raise InputError(f"{path}: the pixels are {values.dtype}; save real numbers")
+            yield [page for page in pages if not page.is_reduced] or pages
     except InputError:
         raise
     except Exception as error:  # a damaged file fails in any way that its decoder does
         raise InputError(f"{path}: the TIFF cannot be read ({error}); export it again") from None
-    return HeightMap(zero + step * values[::-1].astype(float), size, channel, "TIFF", notes=notes)
 
 
-def _with_pillow(path: Path, page: int) -> Array:
+def is_grey(page: Any) -> bool:
+    return page.samplesperpixel == 1 and page.photometric != _PALETTE
+
+
+def grey_levels(path: Path, page: Any) -> Array:
+    """A grey page as a viewer shows it: the top row first, and the higher number the whiter."""
+    check_shape(path, page.shape)
+    try:
+        stored = page.asarray()
+    except (ValueError, ImportError, NotImplementedError):  # tifffile alone decodes few codecs
+        stored = _with_pillow(path, page.index)
+    if stored.dtype.kind not in "biuf":
+        raise InputError(f"{path}: the pixels are {stored.dtype}; save real numbers")
+    values = stored.astype(float)
+    if page.photometric == _MIN_IS_WHITE:
+        values = (2**page.bitspersample - 1 if page.dtype.kind in "bu" else 0) - values
+    # The tag counts from 1: four ways to flip the picture, then the same four after transposing.
+    transposed, flip = divmod(int(page.tags.valueof(_ORIENTATION) or 1) - 1, 4)
+    values = values.T if transposed else values
+    return values[:: -1 if flip in (2, 3) else 1, :: -1 if flip in (1, 2) else 1]
+
+
+def _with_pillow(path: Path, index: int) -> Array:
+    """The stored numbers. Pillow obeys some tags for some depths, so it gets a copy without."""
+    import tifffile
     from PIL import Image
 
-    with Image.open(path) as image:
-        image.seek(page)
-        return np.asarray(image)
+    copy = io.BytesIO(path.read_bytes())
+    with tifffile.TiffFile(copy) as file:
+        page = file.pages[index].aspage()
+        for code, plain in ((_ORIENTATION, 1), (_PHOTOMETRIC, _MIN_IS_BLACK)):
+            if code in page.tags:
+                page.tags[code].overwrite(plain)
+    with Image.open(copy) as image:
+        image.seek(index)
+        values = np.asarray(image)
+    # Pillow stretches fewer than eight bits to eight.
+    return (
+        values // (255 // (2**page.bitspersample - 1)) if page.bitspersample in (2, 4) else values
+    )
 
 
 def _exported_scale(description: str) -> tuple[tuple[float, float], float, float] | None:

@@ -6,13 +6,16 @@ import numpy as np
 
 from .._errors import InputError
 from .._types import Array
+from .channels import choose_channel
 from .columns import Header, Names
-from .height_map import HeightMap, choose_channel, map_size, unit_length
+from .height_map import HeightMap, map_size, unit_length
 from .limits import MAX_PIXELS, check_shape
 from .options import MapOptions
-from .regular_grid import find_grid
+from .regular_grid import RegularGrid, find_grid
+from .scattered import FEWEST_POINTS, regrid
 
 COLUMNS: Names = {"x": ("x",), "y": ("y",), "z": ("z", "height", "h")}
+_MOST_GAPS = 0.02  # unnamed columns that leave more of their box empty are not taken for x and y
 
 
 def read_named_xyz(spec: MapOptions, header: Header, keys: dict[str, str]) -> HeightMap:
@@ -23,12 +26,12 @@ def read_named_xyz(spec: MapOptions, header: Header, keys: dict[str, str]) -> He
     ]
     if all(header.units.values()):
         unit_length(spec, header.units["z"] if spec.unit else "nm")
-    return _gridded(spec, header.path, header.read(MAX_PIXELS), factors, keys)
+    return _gridded(spec, header.path, header.read(MAX_PIXELS, holes=True), factors, keys, True)
 
 
 def read_bare_xyz(spec: MapOptions, path: Path, rows: Array, keys: dict[str, str]) -> HeightMap:
     """Three columns with no names."""
-    return _gridded(spec, path, rows, [_unit(spec, keys, name) for name in COLUMNS], keys)
+    return _gridded(spec, path, rows, [_unit(spec, keys, name) for name in COLUMNS], keys, False)
 
 
 def _unit(spec: MapOptions, keys: dict[str, str], name: str) -> float:
@@ -36,26 +39,59 @@ def _unit(spec: MapOptions, keys: dict[str, str], name: str) -> float:
 
 
 def _gridded(
-    spec: MapOptions, path: Path, rows: Array, factors: list[float], keys: dict[str, str]
+    spec: MapOptions,
+    path: Path,
+    rows: Array,
+    factors: list[float],
+    keys: dict[str, str],
+    named: bool,
 ) -> HeightMap:
+    _, channel, notes = choose_channel(spec, [keys.get("channel", "")])
     rows *= factors
+    if not (placed := (abs(rows[:, :2]) < 1e30).all(axis=1)).all():
+        raise InputError(
+            f"{path}: x or y is missing or not finite in row {placed.argmin() + 1} of the table; "
+            "correct or remove that row"
+        )
+    from_gwyddion = keys.keys() >= {"channel", "lateral", "unit"}
     lattice = find_grid(rows[:, :2], rows[:, 2])
     if lattice is None:
-        raise InputError(
-            f"{path}: the {len(rows)} points do not fill an evenly spaced grid in x and y, with "
-            "one height each; resample them on one"
+        lattice = _from_scattered(path, rows, named or from_gwyddion)
+        notes += (
+            f"the {len(rows)} points of {path} are not on a grid and were interpolated on one, "
+            "which makes the curvature, and so B, less exact",
         )
     heights = lattice.values
     check_shape(path, heights.shape)
     # Coordinates that start at 0 are kept. Any others are the centres of pixels.
     ox, oy = np.where(abs(lattice.start) < 0.05 * lattice.step, 0.0, 0.5).tolist()
+    if from_gwyddion:  # it counts y from the top of the picture
+        heights, oy = heights[::-1], 0.5
+    elif not named and factors == [1e9] * 3 and oy and rows[0, 1] == rows[1, 1] < rows[-1, 1]:
+        notes += (
+            f"{path} was read with y upwards, but looks like an export from Gwyddion, whose y runs "
+            "downwards; if it is one, export it with its comment header, or B has the wrong sign",
+        )
     if spec.periodic and min(heights.shape) > 2:
         centred = abs(lattice.start / lattice.step - 0.5) < 0.05
         heights = heights[:-1] if not centred[1] and _repeats(heights) else heights
         heights = heights[:, :-1] if not centred[0] and _repeats(heights.T) else heights
     width, height = lattice.step * heights.shape[::-1]
-    _, channel, _ = choose_channel(spec, [keys.get("channel", "")])
-    return HeightMap(heights, map_size(spec, (width, height)), channel, "XYZ table", (ox, oy))
+    size = map_size(spec, (width, height), heights.shape)
+    return HeightMap(heights, size, channel, "XYZ table", (ox, oy), notes)
+
+
+def _from_scattered(path: Path, rows: Array, surely_xyz: bool) -> RegularGrid:
+    problem = f"{path}: the {len(rows)} points do not fill an evenly spaced grid in x and y"
+    if np.isfinite(rows[:, 2]).sum() < FEWEST_POINTS:
+        raise InputError(f"{problem}, and are too few to interpolate; a map is needed")
+    lattice = regrid(path, rows[:, :2], rows[:, 2])
+    if not surely_xyz and np.isnan(lattice.values).mean() > _MOST_GAPS:
+        raise InputError(
+            f"{problem}, and may be a line profile or columns of channels; export one channel as "
+            "a matrix, or name the columns x_nm,y_nm,z_nm if that is what they are"
+        )
+    return lattice
 
 
 def _repeats(heights: Array) -> bool:

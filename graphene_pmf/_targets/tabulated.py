@@ -9,6 +9,7 @@ from .._geometry.frame import Frame
 from .._geometry.raster import Raster
 from .._readers.limits import MAX_SCATTERED
 from .._readers.regular_grid import RegularGrid, find_grid
+from .._readers.scattered import merged, planes
 from .._types import Array, Field
 
 _NEIGHBOURS = 8
@@ -70,7 +71,7 @@ def _scattered(path: Path, points: Array, values: Array, frame: Frame, domain: A
             f"{path}: {len(points)} points that are not a full grid over the domain are more "
             f"than the limit of {MAX_SCATTERED}; give a grid that covers it, or fewer points"
         )
-    points, values = _merged(path, points, values)
+    points, values = merged(path, points, values)
     if frame.periodic:
         points, values = _into_cell(points, values, frame)
     count = np.count_nonzero((abs(frame.fractional(points) - 0.5) <= 0.5 + 1e-4).all(axis=1))
@@ -92,7 +93,7 @@ def _scattered(path: Path, points: Array, values: Array, frame: Frame, domain: A
         raise InputError(f"{path}: the points lie on one line; they must cover an area") from None
     near = tree.query(nodes, neighbours)[1]
     outside = np.isnan(sampled)
-    sampled[outside] = _planes(nodes[outside], points[near[outside]], values[near[outside]])
+    sampled[outside] = planes(nodes[outside], points[near[outside]], values[near[outside]])
     # At a jump a cubic overshoots. A smooth peak tops the values around it by little.
     least, most = values[near].min(axis=1), values[near].max(axis=1)
     slack = np.minimum(0.5 * (most - least), 0.04 * np.ptp(values))
@@ -100,16 +101,6 @@ def _scattered(path: Path, points: Array, values: Array, frame: Frame, domain: A
     return _on_grid(
         RegularGrid(0.5 / counts, 1 / counts, sampled), frame.fractional, frame.periodic
     )
-
-
-def _merged(path: Path, points: Array, values: Array) -> tuple[Array, Array]:
-    """Each point once."""
-    _, first, which = np.unique(points @ [1, 1j], return_index=True, return_inverse=True)
-    differs = abs(values - values[first][which]) > 1e-3 * np.ptp(values)
-    if differs.any():
-        x, y = points[differs][0]
-        raise InputError(f"{path}: the point ({x:g}, {y:g}) nm has two different values; keep one")
-    return points[first], values[first]
 
 
 def _into_cell(points: Array, values: Array, frame: Frame) -> tuple[Array, Array]:
@@ -136,10 +127,3 @@ def _with_images(points: Array, values: Array, frame: Frame) -> tuple[Array, Arr
     band = np.maximum(8 * np.sqrt(frame.area / max(len(points), 1)) / frame.sides, 0.1)
     kept = (abs(xi - 0.5) < 0.5 + band).all(axis=1)
     return frame.cartesian(xi[kept]), np.tile(values, len(shifts))[kept]
-
-
-def _planes(nodes: Array, points: Array, values: Array) -> Array:
-    """At each node, the plane through its nearest point with the slope of the next nearest."""
-    offsets, rises = points - points[:, :1], values - values[:, :1]
-    slopes = (np.linalg.pinv(offsets, rcond=0.05) @ rises[..., None])[..., 0]
-    return values[:, 0] + (slopes * (nodes - points[:, 0])).sum(axis=1)
