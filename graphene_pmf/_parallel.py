@@ -1,5 +1,6 @@
 """Working on several ranks so that an error on one of them ends all."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -10,6 +11,10 @@ from typing import Any
 from ._errors import InputError, SolveError
 
 type Comm = Any
+
+# How many processes a launcher says that it started: Open MPI, MPICH, and Slurm's srun. An mpiexec
+# may itself run under srun, so the first that is set counts.
+_LAUNCHED = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
 @cache
@@ -39,6 +44,8 @@ def together(comm: Comm, group: Comm = None) -> Iterator[None]:
 
     The block must not communicate, except within `group` if one is given.
     """
+    if world().size == 1:
+        _refuse_unconnected()
     failure: Exception | None = None
     try:
         yield
@@ -87,6 +94,27 @@ def _part(comm: Comm, groups: int, group: int) -> Comm:
     if key not in _PARTS:
         _PARTS[key] = comm.Split(group, comm.rank)
     return _PARTS[key]
+
+
+def _refuse_unconnected() -> None:
+    """Stop a process that is alone in MPI, but one of several that a launcher started.
+
+    Each of them would take itself for rank 0, do the whole job, and write the same files.
+    """
+    environ = os.environ
+    # `srun --pty` opens one shell, whatever number of tasks it was given.
+    if environ.get("GRAPHENE_PMF_INDEPENDENT") == "1" or "SLURM_PTY_PORT" in environ:
+        return
+    # A batch script has SLURM_NTASKS too, but it is always task 0.
+    names = _LAUNCHED if environ.get("SLURM_PROCID", "0") == "0" else (*_LAUNCHED, "SLURM_NTASKS")
+    name = next((name for name in names if environ.get(name, "").isdigit()), None)
+    if name and int(environ[name]) > 1:
+        raise InputError(
+            f"{environ[name]} processes were started ({name}), but MPI has not connected them, so "
+            "each would do the whole job. Use srun --mpi=pmi2 or --mpi=pmix (srun --mpi=list shows "
+            "which PMI there is), or the mpiexec of this environment. If they are separate jobs, "
+            "each with its own output, set GRAPHENE_PMF_INDEPENDENT=1"
+        )
 
 
 def _portable(error: Exception) -> Exception:

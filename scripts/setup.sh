@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Make .venv, with the package (editable) and all its extras. `make install` runs this.
 #
-# DOLFINx comes from the active environment if that has it, and otherwise from a wheel. Nothing is
-# installed into the active environment. PYTHON=/path/to/python names the interpreter of a new .venv.
+# DOLFINx comes from the active environment if that has it, and otherwise from a wheel. One that is
+# there but will not do is an error, unless DOLFINX=wheel asks for the wheel. Nothing is installed
+# into the active environment. PYTHON=/path/to/python names the interpreter of a new .venv.
 set -euo pipefail
 cd -P "$(dirname "$0")/.."
 
@@ -32,17 +33,27 @@ assert dolfinx.__version__.startswith("0.11."), f"DOLFINx is {dolfinx.__version_
 assert petsc4py.PETSc.ScalarType.__name__ == "float64", "PETSc is not the real, double build"
 '
 
+# The active Python that has a DOLFINx, whether or not that works.
 active_with_dolfinx() {
     local python
+    [[ ${DOLFINX:-} != wheel ]] || return 1
     for python in ${PYTHON:+"$PYTHON"} python3 python; do
         python=$(command -v "$python") || continue
-        if [[ $python != "$VENV"/* ]] && usable "$python" &&
-            "$python" -c "$IMPORT_DOLFINX" &>/dev/null; then
+        if [[ $python != "$VENV"/* ]] &&
+            "$python" -c 'import importlib.util as u; assert u.find_spec("dolfinx")' &>/dev/null; then
             echo "$python" && return
         fi
         [[ -z ${PYTHON:-} ]] || break
     done
     return 1
+}
+
+require_borrowable() {
+    local reason="it needs Python 3.12 or newer, with venv and its C headers"
+    usable "$1" && reason=$("$1" -c "$IMPORT_DOLFINX" 2>&1) && return
+    fail "$1 has DOLFINx, but that cannot be used:" "$(tail -n 3 <<<"$reason")" \
+        "Load a working DOLFINx 0.11. Or, to use the wheel, which has an MPI of its own and" \
+        "is for one machine only: make install DOLFINX=wheel"
 }
 
 find_python() {
@@ -91,6 +102,11 @@ END
     touch "$BORROWED"
 }
 
+# The wheel has an MPI of its own, which knows nothing of a cluster's network.
+if [[ -x $VENV/bin/graphene-pmf && ! -e $BORROWED ]] && python=$(active_with_dolfinx); then
+    say "Note: .venv uses the DOLFINx wheel, not the DOLFINx of $python. To change that, remove .venv."
+fi
+
 wanted="$PWD $(cat pyproject.toml scripts/setup.sh | cksum)"
 if [[ $(cat "$STAMP" 2>/dev/null) == "$wanted" && -x $VENV/bin/graphene-pmf ]] &&
     "$VENV/bin/python" -c '' 2>/dev/null; then
@@ -100,6 +116,7 @@ fi
 if venv_works && { [[ -e $BORROWED ]] || pip show -q dolfinx-solver-real &>/dev/null; }; then
     rm -f "$STAMP"
 elif python=$(active_with_dolfinx); then
+    require_borrowable "$python"
     new_venv "$python"
     say "Using the DOLFINx of that environment"
     borrow_from "$python"

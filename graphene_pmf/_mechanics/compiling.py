@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -29,11 +30,7 @@ def compiled_expression(expression: Any, points: Array, comm: Comm) -> fem.Expre
 
 @contextmanager
 def _cache(comm: Comm) -> Iterator[dict[str, Any]]:
-    """Hold the cache's lock, so that one job compiles a form and the others find it done.
-
-    FFCx marks a form as under way with a file, which a killed job leaves behind to block every
-    later one. The operating system releases a lock, so its holder may clear such files.
-    """
+    """Hold the cache's lock, so that one job compiles a form and the others find it done."""
     default = jit.get_options()["cache_dir"] / "graphene-pmf"
     directory = Path(os.environ.get("GRAPHENE_PMF_CACHE") or default)
     with ExitStack() as held:
@@ -47,10 +44,29 @@ def _cache(comm: Comm) -> Iterator[dict[str, Any]]:
                         f"cannot write the form cache {directory}: {error.strerror}; "
                         "set GRAPHENE_PMF_CACHE to a writable directory"
                     ) from None
+                locked = False
                 with suppress(OSError):  # a file system without locks relies on FFCx's waiting
                     fcntl.flock(lock, fcntl.LOCK_EX)
-                    names = set(os.listdir(directory))
-                    for name in names:
-                        if name.endswith(".c") and f"{name}.cached" not in names:
-                            (directory / name).unlink()
+                    locked = True
+                _clear_incomplete(directory, locked)
         yield {"cache_dir": directory, "timeout": 600}
+
+
+def _clear_incomplete(directory: Path, locked: bool) -> None:
+    """Remove each form that lacks its source, its library or the mark that it is done.
+
+    A killed job leaves a source with no mark, for which FFCx would wait in vain. A purge of scratch
+    space may take any of the three, and FFCx then fails. Without the lock, a form that has no mark
+    may be another job's work in progress, and is left.
+    """
+    endings = defaultdict(set)
+    for name in os.listdir(directory):
+        module, _, ending = name.partition(".")
+        if module.startswith("libffcx_"):
+            endings[module].add(ending)
+    for module, present in endings.items():
+        complete = {"c", "c.cached"} <= present and any(e.endswith("so") for e in present)
+        if not complete and (locked or "c.cached" in present):
+            for ending in present - {"c.failed"}:  # which shows why a compilation failed
+                with suppress(OSError):
+                    (directory / f"{module}.{ending}").unlink()
