@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: install test demo lint benchmark accuracy
+.PHONY: install test demo lint floors benchmark accuracy
 
 install:
 	@bash scripts/setup.sh
@@ -15,6 +15,9 @@ lint: install
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
+
+floors: install
+	bash scripts/floors.sh $(TESTS)
 
 benchmark: install
 	$(BIN)/python benchmarks/run.py

@@ -9,21 +9,21 @@ dependencies:
   - petsc=*=real*
   - mpich
   - python-gmsh>=4.13
-  - contourpy>=1.2
-  - gdstk>=0.9
+  - contourpy>=1.2.1
   - h5py  # for XDMF and MED meshes, on the same HDF5 as DOLFINx
-  - matplotlib-base>=3.8
-  - meshio>=5.3
+  - matplotlib-base>=3.8.4
+  - meshio>=5.3.5
   - numpy>=2
   - pillow>=10
-  - pint>=0.24
-  - pydantic>=2.10
+  - pint>=0.24.4
+  - pydantic>=2.11.10
   - rich>=13
   - scipy>=1.13
-  - tifffile>=2024.1
+  - tifffile>=2024.4.24
   - tomli-w>=1
   - pip
   - pip:
+      - gdstk>=0.9.53  # conda-forge has none for Linux on ARM
       # Not "pyadjoint", which is a seismology package.
       - pyadjoint-ad>=2025.10
       - --editable .

@@ -13,19 +13,21 @@ from graphene_pmf._geometry.meshing import SYSTEM_PACKAGES
 ROOT = Path(__file__).parents[1]
 
 
-def test_a_wheel_built_from_the_sdist_holds_the_package_and_nothing_else(tmp_path):
+def test_a_wheel_built_without_links_holds_the_package_and_nothing_else(tmp_path):
     source = tmp_path / "source"
-    caches = shutil.ignore_patterns("__pycache__")
+    caches = shutil.ignore_patterns("__pycache__", "forms")
     for name in ("graphene_pmf", "forms", "meshes"):
-        if (ROOT / name).exists():  # an unpacked sdist has graphene_pmf/forms only
-            shutil.copytree(ROOT / name, source / name, symlinks=True, ignore=caches)
-    for name in ("pyproject.toml", "MANIFEST.in", "README.md"):
+        shutil.copytree(ROOT / name, source / name, ignore=caches)
+    for name in ("pyproject.toml", "setup.py", "MANIFEST.in", "README.md"):
         shutil.copy(ROOT / name, source)
     expected = {
-        (folder / name).relative_to(source).as_posix()
-        for folder, _, names in (source / "graphene_pmf").walk(follow_symlinks=True)
-        for name in names
+        "graphene_pmf/" + file.relative_to(source).as_posix().removeprefix("graphene_pmf/")
+        for folder in ("graphene_pmf", "forms")
+        for file in (source / folder).rglob("*")
+        if file.is_file()
     }
+    # A zip file, or a clone without links, has the link's target as a line of text.
+    (source / "graphene_pmf/forms").write_text("../forms")
 
     command = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source]
     built = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
