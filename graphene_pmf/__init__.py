@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from ._case.loads import Loads
     from ._case.schema import Case
     from ._controls.base import Control
+    from ._electrons.command import ldos
+    from ._exports.command import export
     from ._outputs.directory import load_result
     from ._outputs.result import Result
     from ._runs.check import check
@@ -32,6 +34,8 @@ __all__ = [
     "__version__",
     "check",
     "design",
+    "export",
+    "ldos",
     "load_case",
     "load_result",
     "reduced_functional",
@@ -46,6 +50,8 @@ _HOMES = {
     "Result": "._outputs.result",
     "check": "._runs.check",
     "design": "._runs.design",
+    "export": "._exports.command",
+    "ldos": "._electrons.command",
     "load_case": "._case.loading",
     "load_result": "._outputs.directory",
     "reduced_functional": "._runs.design",

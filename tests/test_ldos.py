@@ -7,7 +7,7 @@ from synthetic import corrugated, triaxial
 
 from graphene_pmf import Case, InputError
 from graphene_pmf._case.scales import field_per_strain_gradient
-from graphene_pmf._electrons import patch
+from graphene_pmf._electrons import cluster
 from graphene_pmf._electrons.kpm import local_densities
 from graphene_pmf._electrons.lattice import bond_matrix, deformed_lattice
 from graphene_pmf._electrons.ldos import local_spectrum
@@ -41,7 +41,7 @@ def test_triaxial_strain_gives_landau_levels(field, angle):
 
 
 def test_a_weak_field_gives_them_on_a_scaled_lattice(monkeypatch):
-    monkeypatch.setattr(patch, "MAX_ATOMS", 150_000)
+    monkeypatch.setattr(cluster, "MAX_ATOMS", 150_000)
     spectrum = local_spectrum(uniform(0.2, 1000, 10), np.array([150.0, -100.0]))
     assert spectrum.summary["lattice_scale"] > 10
     assert spectrum.summary["atoms"] <= 150_000

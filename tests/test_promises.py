@@ -22,6 +22,8 @@ PARAMETERS = {
     "Control": "name values scale lower upper starts",
     "Loads": "pressure zigzag_angle surface local_pressure adhesion edge_displacement shape",
     "Result": "case summary fields",
+    "export": "result out format tiles pixel levels resolution",
+    "ldos": "result at broadening out",
 }
 
 
@@ -29,6 +31,12 @@ def test_public_names_and_their_parameters():
     assert set(pmf.__all__) == {*PARAMETERS, "Case", "InputError", "SolveError", "__version__"}
     for name, promised in PARAMETERS.items():
         parameters = list(inspect.signature(getattr(pmf, name)).parameters)
+        assert parameters[: len(promised.split())] == promised.split()
+
+
+def test_the_methods_of_a_result_and_their_parameters():
+    for name, promised in {"plot": "", "at": "points", "line_cut": "start end samples"}.items():
+        parameters = list(inspect.signature(getattr(pmf.Result, name)).parameters)[1:]
         assert parameters[: len(promised.split())] == promised.split()
 
 

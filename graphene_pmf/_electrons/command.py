@@ -1,12 +1,39 @@
-"""`graphene-pmf ldos`: the local density of states of a result's deformed lattice."""
+"""`ldos`, as a command and a function: the local density of states of the deformed lattice."""
 
 import re
 import sys
 from argparse import ArgumentParser, Namespace
+from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .._errors import InputError
-from .._units import named_quantity, parse_quantity
+from .._outputs.keywords import Position, called_from_python, position
+from .._parallel import on_root
+from .._units import named_quantity
+
+if TYPE_CHECKING:
+    from .._outputs.result import Result
+    from .ldos import Spectrum
+
+
+def ldos(
+    result: "Result",
+    at: Position,
+    *,
+    broadening: str | None = None,
+    out: str | PathLike[str] | None = None,
+) -> "Spectrum":
+    """The local density of states on both sublattices. Collective; every rank gets it.
+
+    Args:
+        at: The undeformed position: (2.5, 4) in nm, or ("1.2 um", "-300 nm").
+        broadening: The width of a level, such as "5 meV".
+        out: A directory for ldos.png, ldos.csv and ldos.json. By default nothing is written.
+    """
+    with called_from_python(result):
+        point, width = position("at", at), _broadening(broadening)
+        return on_root(lambda: _computed(result, point, width, None if out is None else Path(out)))
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -30,26 +57,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Compute, write and print the spectrum. Collective; rank 0 does the work."""
-    point, broadening = _point(args.at), _broadening(args.broadening)
+    point, broadening = position("--at", args.at), _broadening(args.broadening)
 
-    import numpy as np
-
-    from .._atomic import require_writable, staged
     from .._outputs.directory import load_result
-    from .._parallel import on_root
     from .._progress import Progress
-    from .ldos import local_spectrum
-    from .ldos_files import describe, write_spectrum
+    from .ldos_files import describe
 
     result, out = load_result(args.directory), args.out or args.directory / "ldos"
 
     def work() -> None:
-        require_writable(out)
         with Progress(True) as progress:
             progress.stage("computing the density of states")
-            spectrum = local_spectrum(result, np.array(point), broadening)
-        with staged(out) as directory:
-            write_spectrum(spectrum, directory)
+            spectrum = _computed(result, point, broadening, out)
         print(*describe(spectrum), f"Wrote ldos.png, ldos.csv and ldos.json in {out}", sep="\n")
         for warning in spectrum.summary["warnings"]:
             print(f"warning: {warning}", file=sys.stderr)
@@ -57,18 +76,22 @@ def run(args: Namespace) -> None:
     on_root(work)
 
 
-def _point(text: str) -> list[float]:
-    parts = [part.strip() for part in text.strip().strip("()").split(",")]
-    if len(parts) != 2:
-        raise InputError(f"--at: {text[:40]!r} is not X,Y; write, for example, --at 2.5,4 (in nm)")
-    bare = [bool(re.search(r"[\d.]$", part)) for part in parts]
-    try:
-        point = [parse_quantity(f"{part} nm" if all(bare) else part, "length") for part in parts]
-    except InputError as error:
-        raise InputError(f"--at: {error}") from None
-    if max(map(abs, point)) > 1e7:
-        raise InputError(f"--at: {text[:40]!r} is more than 10 mm from the origin")
-    return point
+def _computed(
+    result: "Result", point: list[float], broadening: float | None, out: Path | None
+) -> "Spectrum":
+    import numpy as np
+
+    from .._atomic import require_writable, staged
+    from .ldos import local_spectrum
+    from .ldos_files import write_spectrum
+
+    if out:
+        require_writable(out)
+    spectrum = local_spectrum(result, np.array(point), broadening)
+    if out:
+        with staged(out) as directory:
+            write_spectrum(spectrum, directory)
+    return spectrum
 
 
 def _broadening(text: str | None) -> float | None:

@@ -56,7 +56,7 @@ def check_lattice_size(result: Result, tiles: tuple[int, int]) -> None:
     honeycomb, frame = honeycomb_of(result), frame_of(result)
     atoms = honeycomb.density * node_areas(result).sum() * tiles[0] * tiles[1]
     if atoms > MAX_ATOMS:
-        remedy = "use fewer --tiles" if tiles != (1, 1) else "ldos cuts a patch from any sheet"
+        remedy = "use fewer --tiles" if tiles != (1, 1) else "ldos cuts a cluster from any sheet"
         raise InputError(f"{atoms:.3g} atoms are more than the limit of {MAX_ATOMS:,}; {remedy}")
     if (frame.area / frame.sides[::-1] * tiles).min() < 8 * honeycomb.bond:
         remedy = "; use more --tiles" if frame.periodic else ""

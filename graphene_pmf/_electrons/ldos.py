@@ -1,7 +1,7 @@
 """The local density of states at a point, and the pseudo-Landau levels that B predicts there."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -12,20 +12,33 @@ from .._outputs.nodes import frame_of, interpolate, locator, node_areas, repeats
 from .._outputs.result import Result
 from .._types import Array
 from .._units import FLUX_SCALE
+from .cluster import Cluster, cluster_hoppings, dirac_slope, plan_cluster
 from .kpm import local_densities
-from .patch import Patch, dirac_slope, patch_hoppings, plan_patch
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LEVELS = 5  # above the zeroth
 _PER_LEVEL = 12  # the first level's energy over the default broadening; it parts levels 3 and 4
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Spectrum:
     """Densities (2, E) on sublattices A and B, per eV, atom and spin; and what they show."""
 
     energies: Array
     densities: Array
     summary: dict[str, Any]
+
+    def plot(self) -> "Figure":
+        """The figure of ldos.png. It shows in a notebook, and `savefig` writes it."""
+        from .._outputs.notebook import showable
+        from .ldos_files import spectrum_figure
+
+        return showable(spectrum_figure(self))
+
+    def __repr__(self) -> str:
+        return f"Spectrum(at_nm={self.summary['at_nm']}, B_T={self.summary['B_T']:.4g})"
 
 
 def local_spectrum(result: Result, point: Array, broadening: float | None = None) -> Spectrum:
@@ -44,24 +57,26 @@ def local_spectrum(result: Result, point: Array, broadening: float | None = None
     typical = np.sqrt(np.average(result.fields["B_T"] ** 2, weights=node_areas(result)))
     shown = max(min(length, 3 * _magnetic_length(typical), frame.length / 2), 1.0)
     unit = 2**0.5 * dirac_slope(result) / shown
-    patch = plan_patch(result, point, broadening or unit / _PER_LEVEL)
-    if broadening and patch.broadening > 1.001 * broadening:
+    cluster = plan_cluster(result, point, broadening or unit / _PER_LEVEL)
+    if broadening and cluster.broadening > 1.001 * broadening:
         raise InputError(
             f"--broadening: {1e3 * broadening:.3g} meV needs too large a lattice here; "
-            f"use {1.01e3 * patch.broadening:.3g} meV or more"
+            f"use {1.01e3 * cluster.broadening:.3g} meV or more"
         )
 
-    sites, hoppings = patch_hoppings(result, patch)
+    sites, hoppings = cluster_hoppings(result, cluster)
     first_b = int(np.count_nonzero(sites.sublattice == 0))
     a = int(np.hypot(*(sites.points[:first_b] - point).T).argmin())
     b = min(
         sites.bonds[sites.bonds[:, 0] == a, 1], key=lambda n: np.hypot(*sites.points[n] - point)
     )
-    top = max((_LEVELS + 0.6) ** 0.5 * unit, 6 * patch.broadening)
-    top = min(top, result.case.sheet.hopping / patch.scale)
-    energies = top * np.linspace(-1, 1, 2 * int(np.clip(8 * top / patch.broadening, 400, 4000)) + 1)
-    densities = local_densities(hoppings, first_b, (a, b), energies, patch.broadening)
-    densities /= patch.scale**2
+    top = max((_LEVELS + 0.6) ** 0.5 * unit, 6 * cluster.broadening)
+    top = min(top, result.case.sheet.hopping / cluster.scale)
+    energies = top * np.linspace(
+        -1, 1, 2 * int(np.clip(8 * top / cluster.broadening, 400, 4000)) + 1
+    )
+    densities = local_densities(hoppings, first_b, (a, b), energies, cluster.broadening)
+    densities /= cluster.scale**2
 
     levels = 2**0.5 * dirac_slope(result) / length * np.sqrt(np.arange(1, _LEVELS + 1))
     at_zero, reach = densities[:, len(energies) // 2], _uniform_radius(result, point, field)
@@ -71,14 +86,14 @@ def local_spectrum(result: Result, point: Array, broadening: float | None = None
         "magnetic_length_nm": length if np.isfinite(length) else None,
         "uniform_radius_nm": reach,
         "landau_levels_eV": levels.tolist() if np.isfinite(length) else [],
-        "peaks_eV": _peaks(energies, densities.sum(axis=0), patch.broadening)[:_LEVELS],
+        "peaks_eV": _peaks(energies, densities.sum(axis=0), cluster.broadening)[:_LEVELS],
         "zero_energy_share": dict(zip("AB", (at_zero / at_zero.sum()).tolist(), strict=True)),
         "sites_nm": {"A": sites.points[a].tolist(), "B": sites.points[b].tolist()},
-        "broadening_eV": patch.broadening,
+        "broadening_eV": cluster.broadening,
         "atoms": len(sites.points),
-        "patch_radius_nm": patch.radius,
-        "lattice_scale": patch.scale,
-        "warnings": _warnings(length, reach, levels, patch),
+        "patch_radius_nm": cluster.radius,
+        "lattice_scale": cluster.scale,
+        "warnings": _warnings(length, reach, levels, cluster),
     }
     if "margin" in result.fields and interpolate(1.0 * result.fields["margin"], located)[0] > 0.5:
         summary["warnings"].append("The point is in the scan's margin, where B is not reliable.")
@@ -111,7 +126,7 @@ def _peaks(energies: Array, density: Array, broadening: float) -> list[float]:
     return (energies[found] + shift * (energies[1] - energies[0])).tolist()
 
 
-def _warnings(length: float, reach: float, levels: Array, patch: Patch) -> list[str]:
+def _warnings(length: float, reach: float, levels: Array, cluster: Cluster) -> list[str]:
     if not np.isfinite(length):
         return ["B vanishes here: the magnetic length is infinite, and there are no Landau levels."]
     if length > reach:
@@ -126,8 +141,8 @@ def _warnings(length: float, reach: float, levels: Array, patch: Patch) -> list[
             f"The orbit of the third level, {7**0.5 * length:.3g} nm in radius, leaves the "
             f"{reach:.3g} nm within which B is roughly uniform. Higher levels shift or fade."
         )
-    if levels[2] - levels[1] < 2.5 * patch.broadening:
+    if levels[2] - levels[1] < 2.5 * cluster.broadening:
         warnings.append(
-            f"A broadening of {1e3 * patch.broadening:.3g} meV merges the first three levels."
+            f"A broadening of {1e3 * cluster.broadening:.3g} meV merges the first three levels."
         )
     return warnings

@@ -1,13 +1,53 @@
-"""`graphene-pmf export`: files for fabrication and tight binding, and a report."""
+"""`export`, as a command and a function: files for fabrication and tight binding, and a report."""
 
 import re
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
+from .._outputs.keywords import called_from_python, without_dashes
 from .._units import named_quantity
 from .request import DEFAULT_LEVELS, FILES, MAX_LEVELS, MAX_TILES, Request
+
+if TYPE_CHECKING:
+    from .._outputs.result import Result
+
+type Tiles = str | int | Sequence[int]
+
+
+def export(
+    result: "Result",
+    out: str | PathLike[str],
+    *,
+    format: str | Iterable[str] | None = None,
+    tiles: Tiles | None = None,
+    pixel: str | None = None,
+    levels: int | None = None,
+    resolution: str | None = None,
+) -> dict[str, Any]:
+    """Write a result's files into the directory `out`, all or none. Collective.
+
+    Args:
+        format: Any of gsf, tiff, stl, gds, xyz, hoppings and report; by default all that apply.
+        tiles: How often a periodic cell repeats: (3, 2), "3x2", or 3 for both directions.
+        pixel: The substrate's sampling, such as "2 nm".
+        levels: The number of heights in the GDSII masks.
+        resolution: The width by which the process rounds each step, such as "20 nm".
+
+    Returns:
+        The facts of each of the `files`, the reason for each format `skipped`, and `warnings`.
+    """
+    from .export import export as write
+
+    with called_from_python(result):
+        outcome = write(result, Path(out), _request(format, tiles, pixel, levels, resolution))
+    skipped = {name: without_dashes(reason) for name, reason in outcome["skipped"].items()}
+    return outcome | {"skipped": skipped, "warnings": [*map(without_dashes, outcome["warnings"])]}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -45,15 +85,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Write the files and say what they hold. Collective; rank 0 writes."""
-    request = _request(args)
+    request = _request(args.format, args.tiles, args.pixel, args.levels, args.resolution)
 
     from .._outputs.directory import load_result
     from .._parallel import on_root
     from .describe import describe
-    from .export import export
+    from .export import export as write
 
     out = args.out or args.directory / "export"
-    outcome = export(load_result(args.directory), out, request, show=True)
+    outcome = write(load_result(args.directory), out, request, show=True)
 
     def show() -> None:
         print(f"Wrote in {out}:")
@@ -67,17 +107,24 @@ def run(args: Namespace) -> None:
     on_root(show)
 
 
-def _request(args: Namespace) -> Request:
-    formats = None if args.format is None else _formats(",".join(args.format))
-    if args.levels is not None and not 2 <= args.levels <= MAX_LEVELS:
-        raise InputError(f"--levels must be from 2 to {MAX_LEVELS}, not {args.levels}")
-    if formats and "gds" not in formats and (args.levels or args.resolution):
+def _request(
+    format: str | Iterable[str] | None,
+    tiles: Tiles | None,
+    pixel: str | None,
+    levels: int | None,
+    resolution: str | None,
+) -> Request:
+    formats = None if format is None else _formats(format)
+    if levels is not None and not (isinstance(levels, Integral) and 2 <= levels <= MAX_LEVELS):
+        raise InputError(f"--levels must be from 2 to {MAX_LEVELS}, not {levels!r}")
+    if formats and "gds" not in formats and (levels or resolution):
         raise InputError("--levels and --resolution belong to the masks; add gds to --format")
-    pixel, resolution = _length("--pixel", args.pixel), _length("--resolution", args.resolution)
-    return Request(formats, _tiles(args.tiles), pixel, args.levels, resolution)
+    step, rounding = _length("--pixel", pixel), _length("--resolution", resolution)
+    return Request(formats, _tiles(tiles), step, levels and int(levels), rounding)
 
 
-def _formats(text: str) -> tuple[str, ...]:
+def _formats(given: str | Iterable[str]) -> tuple[str, ...]:
+    text = _joined(given, ",")
     names = {name.strip().lower() for name in text.split(",")} - {""}
     if not names or names - set(FILES):
         wrong = min(names - set(FILES), default="")
@@ -85,10 +132,18 @@ def _formats(text: str) -> tuple[str, ...]:
     return tuple(name for name in FILES if name in names)
 
 
-def _tiles(text: str) -> tuple[int, int]:
+def _joined(given: object, separator: str) -> str:
+    """A list as the command line would have it."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return separator.join(map(str, given))
+    return str(given)
+
+
+def _tiles(given: Tiles | None) -> tuple[int, int]:
+    text = "1" if given is None else _joined(given, "x")
     match = re.fullmatch(r"(\d{1,9})(?:\s*[xX×]\s*(\d{1,9}))?", text.strip())
     if match is None:
-        raise InputError(f"--tiles: {text[:40]!r} is not NxM; write, for example, --tiles 3x2")
+        raise InputError(f"--tiles: {text[:40]!r} is not NxM; write, for example, 3x2")
     tiles = int(match[1]), int(match[2] or match[1])
     if not 1 <= min(tiles) <= max(tiles) <= MAX_TILES:
         raise InputError(f"--tiles: each count must be from 1 to {MAX_TILES}, not {text}")

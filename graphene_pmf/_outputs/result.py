@@ -2,10 +2,16 @@
 
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
 
 from .._case.schema import Case
 from .._types import Array
+from .keywords import Position
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +53,33 @@ class Result:
         from .directory import save_result
 
         save_result(self, directory, plots=plots)
+
+    def at(self, points: ArrayLike) -> dict[str, Array]:
+        """The fields at undeformed positions (..., 2) in nm, interpolated between the nodes.
+
+        A periodic cell repeats. Off any other sheet the values are NaN.
+        """
+        from .sampling import fields_at
+
+        return fields_at(self, points)
+
+    def line_cut(self, start: Position, end: Position, *, samples: int = 201) -> dict[str, Array]:
+        """The fields along a straight line, and each point's `distance_nm` from its start."""
+        from .sampling import line_cut
+
+        return line_cut(self, start, end, samples)
+
+    def plot(self) -> "Figure":
+        """The figure of overview.png. It shows in a notebook, and `savefig` writes it."""
+        from .figure_overview import overview_figure
+        from .notebook import showable
+
+        return showable(overview_figure(self))
+
+    def _repr_html_(self) -> str:
+        from .notebook import result_html
+
+        return result_html(self)
 
     def __repr__(self) -> str:
         shown = ("verified_misfit", "stable", "max_strain")

@@ -15,12 +15,12 @@ from .lattice import bond_matrix, bond_stretches, honeycomb_of, hopping_of, stre
 
 MAX_ATOMS = 1_200_000
 MAX_MOMENTS = 40_000
-_REACH = 1.3  # the patch's radius in ħ v_F / broadening; the kernel damps the echo of its rim
+_REACH = 1.3  # the cluster's radius in ħ v_F / broadening; the kernel damps the echo of its rim
 _MAX_ANISOTROPY = 0.3  # the relative change in a hopping that scaling may bring
 
 
 @dataclass(frozen=True)
-class Patch:
+class Cluster:
     """A disc of the sheet, and the broadening in eV that it is large enough for.
 
     Where it would hold too many atoms, the lattice is `scale` times coarser than the real one.
@@ -37,8 +37,8 @@ def dirac_slope(result: Result) -> float:
     return 1.5 * result.case.sheet.hopping * result.case.sheet.bond_length
 
 
-def plan_patch(result: Result, centre: Array, broadening: float) -> Patch:
-    """The patch for this broadening, or for the finest one that the limits allow."""
+def plan_cluster(result: Result, centre: Array, broadening: float) -> Cluster:
+    """The cluster for this broadening, or for the finest one that the limits allow."""
     honeycomb, slope = honeycomb_of(result), dirac_slope(result)
     area = np.inf if frame_of(result).periodic else node_areas(result).sum()
     radius = _REACH * slope / broadening
@@ -50,31 +50,31 @@ def plan_patch(result: Result, centre: Array, broadening: float) -> Patch:
             radius = scale * np.sqrt(MAX_ATOMS / honeycomb.density / np.pi)
             broadening = _REACH * slope / radius
     finest = np.pi * 3 * result.case.sheet.hopping / scale / MAX_MOMENTS
-    return Patch(centre, float(radius), scale, float(max(broadening, finest)))
+    return Cluster(centre, float(radius), scale, float(max(broadening, finest)))
 
 
-def patch_hoppings(result: Result, patch: Patch) -> tuple[Sites, sparse.csr_array]:
-    """The patch's sites, and the hoppings between them in eV."""
+def cluster_hoppings(result: Result, cluster: Cluster) -> tuple[Sites, sparse.csr_array]:
+    """The cluster's sites, and the hoppings between them in eV."""
     frame, locate, honeycomb = frame_of(result), locator(result), honeycomb_of(result)
-    honeycomb = replace(honeycomb, bond=patch.scale * honeycomb.bond)
+    honeycomb = replace(honeycomb, bond=cluster.scale * honeycomb.bond)
 
     def inside(points: Array) -> Array:
-        near = np.hypot(*(points - patch.centre).T) <= patch.radius
+        near = np.hypot(*(points - cluster.centre).T) <= cluster.radius
         if not frame.periodic:
             near[near] = np.isfinite(locate(points[near])[1][:, 0])
         return near
 
-    low, high = _box(result, patch.centre, patch.radius)
+    low, high = _box(result, cluster.centre, cluster.radius)
     sites = honeycomb.region(np.array([low, [high[0], low[1]], high, [low[0], high[1]]]), inside)
     if not len(sites.points):
         raise InputError("the flake is too narrow to hold one ring of atoms")
     stretch = bond_stretches(sites, smooth_displacement(result)(sites.points), honeycomb)
-    if patch.scale > 1:
-        stretch = _scaled_stretches(sites, stretch, patch)
-    return sites, bond_matrix(sites, hopping_of(stretch, result.case.sheet) / patch.scale)
+    if cluster.scale > 1:
+        stretch = _scaled_stretches(sites, stretch, cluster)
+    return sites, bond_matrix(sites, hopping_of(stretch, result.case.sheet) / cluster.scale)
 
 
-def _scaled_stretches(sites: Sites, stretch: Array, patch: Patch) -> Array:
+def _scaled_stretches(sites: Sites, stretch: Array, cluster: Cluster) -> Array:
     """The stretches that give a lattice with bond s·a and hopping t0/s the same v_F and B.
 
     The differences between a site's three bonds are the vector potential, and grow by s. Their
@@ -83,9 +83,9 @@ def _scaled_stretches(sites: Sites, stretch: Array, patch: Patch) -> Array:
     owner = sites.bonds[:, 0]
     whole = np.bincount(owner)[owner] == 3
     shear = np.where(whole, stretch - np.bincount(owner, stretch)[owner] / 3, 0)
-    distance = np.where(whole, np.hypot(*(sites.points[owner] - patch.centre).T), np.inf)
+    distance = np.where(whole, np.hypot(*(sites.points[owner] - cluster.centre).T), np.inf)
     gauge = shear[owner == owner[distance.argmin()]][sites.directions]
-    return stretch + (patch.scale - 1) * np.where(whole, shear - gauge, 0)
+    return stretch + (cluster.scale - 1) * np.where(whole, shear - gauge, 0)
 
 
 def _largest_scale(result: Result, centre: Array, radius: float) -> float:
