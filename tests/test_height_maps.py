@@ -160,6 +160,12 @@ def test_a_hole_outside_the_crop_does_not_matter(read, hole):
         read(text)
 
 
+def test_a_hole_in_the_first_row_of_a_table_with_an_index(read):
+    text = ",x_nm,y_nm,z_nm\n0,50,25,\n" + matrix(np.c_[1:24, ROWS[1:]], ",")
+    found = read(text, crop=["100 nm", "0 nm", "600 nm", "200 nm"])
+    np.testing.assert_allclose(found.heights[:, 1:], Z[:, 1:])
+
+
 def test_a_size_between_the_outermost_points_gives_way_to_the_files(read):
     assert_is_the_map(read(matrix(ROWS), unit="nm", size=["500 nm", "150 nm"]))
     assert_is_the_map(read(ENGLISH + matrix(Z[::-1] * 1e-9), size=["700 nm", "250 nm"]))
@@ -252,6 +258,7 @@ def test_coefficients_are_told_by_content(read):
         ("x_nm,y_nm,B_T\n0,0,1\n", {"unit": "nm"}, "no height"),
         (ENGLISH.replace("Z", "Amplitude") + matrix(Z), {}, "'Amplitude'.* are not heights"),
         ("% Length unit: nm\n% Grid\n" + matrix(Z), BARE, "Spreadsheet"),
+        ("% Length unit: um\n% x y z w (nm)\n" + matrix(ROWS), {"unit": "nm"}, "unit differs"),
         ("x_nm,y_nm,z_nm\num,um,nm\n" + matrix(ROWS, ","), {}, "x is in both nm and um"),
         ("x,y,z\nnm,nm,V\n" + matrix(ROWS, ","), {"unit": "nm"}, "not a unit of length"),
         ("x,y,z\nnan,0,1\n" + matrix(ROWS, ","), {"unit": "nm"}, "x or y is missing"),

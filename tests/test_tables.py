@@ -53,6 +53,7 @@ def test_a_header_alone_is_a_flat_substrate(tmp_path):
         (HEADER + "1,0,0,06,0,02\n", "line 2: 6 values.*semicolons"),
         (HEADER + "1,0,1,0\n\n1,1,nan,0\n", "line 4: 'nan' is not a finite number"),
         (HEADER + "1,0,1,0\n#DIV/0!,1,1,0\n", "line 3: '#DIV/0!'"),
+        (HEADER + "1,O,l,O\n2,0,1,0\n", "line 2: 'O' is not"),
         (HEADER + "1,0,,0\n", "line 2: a value is missing"),
         (HEADER + '1,0,"1,250",0\n', "decimals or thousands"),
         (HEADER + '1,0,"1,250.5",0\n', "without a thousands separator"),

@@ -168,6 +168,12 @@ def test_a_table_must_cover_the_domain(tmp_path):
             build(file=table(tmp_path, part, wave(part)))
 
 
+def test_a_table_from_comsol_has_its_length_unit(tmp_path):
+    points = CELL.grid(8, 8)
+    path = table(tmp_path, points / 1e6, wave(points), "% Length unit,mm\n% x,y,B (T)")
+    assert error(build(file=path).values(points), wave(points)) < 1e-4
+
+
 def test_the_unit_of_a_table(tmp_path):
     points = CELL.grid(8, 8)
     path = table(tmp_path, points, wave(points), "x_nm,y_nm,value_meV")

@@ -2,19 +2,21 @@
 
 import re
 from dataclasses import dataclass
-from itertools import chain, takewhile
+from itertools import chain, dropwhile, takewhile
+from operator import not_
 from pathlib import Path
 
 from .._errors import InputError
 from .._types import Array
 from .._units import is_unit, unit_factor, working_unit
-from .rows import SEPARATORS, Rows, is_content, is_number, numeric_separator, split
+from .rows import SEPARATORS, Rows, is_content, is_number, is_padded, numeric_separator, split
 
 type Names = dict[str, tuple[str, ...]]
 """Each wanted column, and the names in lower case that it may have."""
 
 # COMSOL names the unit of the coordinates above the table, and that of a value in its column.
 _COMSOL_UNIT = re.compile(r'"?%\s*Length unit[":,;|\s]+([^\s",;|]+)', re.I)
+_COORDINATES = ("x", "y", "z")
 _SHORT = 5  # characters; in a row under the names, a longer word is a comment and no unit
 
 
@@ -92,7 +94,8 @@ def find_header(path: Path, head: list[str], names: Names) -> Header | None:
             raise InputError(f"{path}: {name} is in both {units[name]} and {unit}; keep one unit")
         units[name] = units[name] or unit
     if lateral := comsol_unit(head[:index]):
-        units |= {name: units[name] or lateral for name in "xy" if name in units}
+        bare = [name for name, i in columns.items() if cells[i].lower() in _COORDINATES]
+        units |= {name: units[name] or lateral for name in bare}
     start = extra[-1] + 1 if extra and (data or len(extra) == 1) else index + 1
     return Header(path, head[index].strip(), start, separator, len(cells), columns, units, padded)
 
@@ -105,7 +108,9 @@ def comsol_unit(lines: list[str]) -> str:
 def _is_data(line: str, separator: str, columns: dict[str, int]) -> bool:
     """Whether a line is a row of numbers, even a spoilt one, and not more of the header."""
     cells = split(line, separator)
-    wanted = [cells[i] for i in columns.values() if i < len(cells)]
+    wanted = [cells[i] for i in sorted(columns.values()) if i < len(cells)]
+    if wanted and is_number(wanted[0]):
+        return True
     numeric = [cell for cell in wanted if is_number(cell) or re.match(r"[-+.,]*\d", cell)]
     return 2 * len(numeric) > len(columns) or numeric_separator(line) is not None
 
@@ -156,7 +161,9 @@ def _row_layout(
     for separator in (of_header, *SEPARATORS):
         cells = split(line, separator)
         filled, named = [bool(cell) for cell in cells], [bool(name) for name in names]
-        if filled != named and sum(filled) == sum(named):
+        # A row may lack a value, and an index column its name; neither is padding.
+        gaps = is_padded(cells) or not all(dropwhile(not_, names))
+        if gaps and filled != named and sum(filled) == sum(named):
             return separator, True
         if len(cells) > max(columns) and all(is_number(cells[i]) for i in columns):
             return separator, False

@@ -58,6 +58,11 @@ def is_content(line: str) -> bool:
     return bool(line.strip(_BLANK + ',;|"')) and not _COMMENT.match(line.lstrip(_BLANK))
 
 
+def is_padded(cells: list[str]) -> bool:
+    """Whether the separator is repeated between all the values of a row, to align them."""
+    return not any(left and right for left, right in pairwise(cells))
+
+
 def numeric_separator(line: str) -> str | None:
     """The separator that makes this line a row of numbers, of which a few may be spoilt."""
     for share in (1, 0.75) if is_content(line) else ():
@@ -73,7 +78,7 @@ def read_matrix(path: Path, start: int, stop: int | None, line: str) -> Array:
     separator = numeric_separator(line)
     assert separator is not None
     cells = split(line.partition(" #")[0], separator)
-    padded = not any(left and right for left, right in pairwise(cells))
+    padded = is_padded(cells)
     count = sum(map(bool, cells))
     width = count if padded else len(cells)
     most = MAX_PIXELS if count == 3 else MAX_PIXELS // width  # three may be XYZ
