@@ -19,7 +19,7 @@ dependencies:
   - pydantic>=2.11.10
   - rich>=13
   - scipy>=1.13
-  - tifffile>=2024.4.24
+  - tifffile>=2026.2.24
   - tomli-w>=1
   - pip
   - pip:
