@@ -124,6 +124,7 @@ def test_y_runs_downwards_in_gwyddions_xyz(read, header):
         ("X[nm]\tY[nm]\tZ[nm]\n", "\t\t", 1),
         ("x;;y;;z\nnm;;nm;;nm\n", ";", 1),
         ("A\tB\tC\nX\tY\tZ\nµm\tµm\tnm\n\t\tscan 3 at 4 K\n\t\tsmoothed\n", "\t", [1e-3, 1e-3, 1]),
+        ("X Position (um),Y Position (um),Height (nm)\n", ",", [1e-3, 1e-3, 1]),
         ("X,Y,Z\nposition,position,topography\nnm,nm,pm\n", ",", [1, 1, 1e3]),
         ("WSxM file copyright UAM\nWSxM ASCII XYZ file\nX[A]  Y[A]  Z[A]\n\n", " ", 10),
         ("% Nodes:  24\n% Length unit:   µm\n% x    y    z (nm)\n", "   ", [1e-3, 1e-3, 1]),
@@ -201,6 +202,7 @@ def test_labels_are_not_taken_for_heights(read, step, noise):
         (both.replace("nan", ""), "x labels and .* y labels"),
         (both.replace("nan", "0"), "x labels and .* y labels"),
         (matrix(np.vstack([x, heights])), "first row holds x labels, not"),
+        (matrix(np.vstack([heights, x])), "last row holds x labels"),
         (matrix(np.c_[y, heights]), "its first column holds y labels"),
     ]:
         with pytest.raises(InputError, match=words):
@@ -259,6 +261,7 @@ def test_coefficients_are_told_by_content(read):
         (ENGLISH.replace("Z", "Amplitude") + matrix(Z), {}, "'Amplitude'.* are not heights"),
         ("% Length unit: nm\n% Grid\n" + matrix(Z), BARE, "Spreadsheet"),
         ("% Length unit: um\n% x y z w (nm)\n" + matrix(ROWS), {"unit": "nm"}, "unit differs"),
+        ("u (um) v (um) w (nm)\n" + matrix(ROWS), {"unit": "nm"}, "units um, um, nm"),
         ("x_nm,y_nm,z_nm\num,um,nm\n" + matrix(ROWS, ","), {}, "x is in both nm and um"),
         ("x,y,z\nnm,nm,V\n" + matrix(ROWS, ","), {"unit": "nm"}, "not a unit of length"),
         ("x,y,z\nnan,0,1\n" + matrix(ROWS, ","), {"unit": "nm"}, "x or y is missing"),

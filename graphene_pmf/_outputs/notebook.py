@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 from .console import result_lines
 from .result import Result
 
+_DPI = 80  # so that the widest figure fits a notebook's column
+
 
 def showable(figure: Figure) -> Figure:
     """The figure, made to show in a notebook even if pyplot was never imported."""
@@ -25,5 +27,5 @@ def result_html(result: Result) -> str:
 
 def _png(figure: Figure) -> bytes:
     stream = io.BytesIO()
-    figure.savefig(stream, format="png")
+    figure.savefig(stream, format="png", dpi=_DPI)
     return stream.getvalue()

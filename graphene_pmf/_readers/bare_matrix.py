@@ -14,6 +14,7 @@ _OBLONG_IF_DOUBTFUL = 2  # how much longer than wide a pixel of such a narrow or
 _OBLONG = 64  # and of any other: a square scan of 1024 points by 16 lines
 _FEWEST_LABELS = 4  # three numbers are often evenly spaced by chance
 _ROUNDING = 0.06  # of a step: labels are often printed with few digits
+_FOLLOWED = 6  # rows; with fewer, a wave's point of inflection would pass for a straight run
 _JUMP = 4  # labels break from the next lines this many times more than those do from each other
 
 
@@ -40,11 +41,17 @@ def refuse_table(spec: MapOptions, values: Array, named: bool) -> None:
             "channels, not a map; export one channel as a matrix, or name the columns "
             "x_nm,y_nm,z_nm. If it is a narrow map, give a size of about its proportions"
         )
-    lines = {"first row holds x labels": values, "first column holds y labels": values.T}
+    lines = {
+        "first row holds x labels": values,
+        "last row holds x labels": values[::-1],
+        "first column holds y labels": values.T,
+        "last column holds y labels": values.T[::-1],
+    }
     if found := [name for name, matrix in lines.items() if _starts_with_labels(matrix)]:
         raise InputError(
             f"{spec.file}: its {' and its '.join(found)}, not heights; save the matrix without "
-            "labels and with the top row first (in pandas, header=False and index=False)"
+            "labels and with the top row first (in pandas, header=False and index=False). "
+            "If they are heights after all, save it as .npy"
         )
 
 
@@ -61,17 +68,24 @@ def _starts_with_labels(matrix: Array) -> bool:
     uneven = abs(first - np.linspace(first[0], first[-1], len(first))).max()
     if not uneven < _ROUNDING * abs(steps.mean()):
         return False
-    if _breaks(matrix):
-        return True
-    roughness = _mean_size(np.diff(matrix[:, 1:], 2, axis=1))
-    return bool(roughness[1] > max(_JUMP * roughness[0], np.median(roughness) / _JUMP))
+    # Labels may happen to continue noisy heights, but they lack the noise of the next row.
+    return _breaks(matrix) or _noise(matrix[1, 1:]) > _JUMP * float(_mean_size(np.diff(steps)))
 
 
 def _breaks(matrix: Array) -> bool:
-    """Whether the first row lies far from where the next three point."""
-    bends = _mean_size(np.diff(matrix[:4, 1:], 2, axis=0))
-    return bool(bends[0] > _JUMP * bends[1] + _ROUNDING * abs(np.diff(matrix[0, 1:])).mean())
+    """Whether the first row lies far from where the next ones point."""
+    bends = _mean_size(np.diff(matrix[:_FOLLOWED, 1:], 2, axis=0))
+    step = abs(np.diff(matrix[0, 1:])).mean()
+    return bool(bends[0] > _JUMP * bends[1:].mean() + _ROUNDING * step)
+
+
+def _noise(row: Array) -> float:
+    """How much a row zigzags from one value to the next; 0 if it is smooth but for round-off."""
+    steps = np.diff(row)
+    zigzag = float(_mean_size(np.diff(steps)))
+    smooth = _mean_size(steps - steps.mean()) + _ROUNDING * abs(steps.mean())
+    return zigzag if zigzag > smooth else 0.0
 
 
 def _mean_size(rows: Array) -> Array:
-    return np.nan_to_num(abs(rows)).mean(axis=1)
+    return np.nan_to_num(abs(rows)).mean(axis=-1)

@@ -101,7 +101,7 @@ def _read_text(spec: MapOptions, path: Path) -> Coefficients | HeightMap:
         # With a size, a few rows of three may also be a narrow matrix.
         is_table = spec.size is None or len(rows) >= FEWEST_POINTS
         if rows.shape[1] == 3 and (is_table or find_grid(rows[:, :2], rows[:, 2])):
-            return xyz.read_bare_xyz(spec, path, rows, first.keys)
+            return xyz.read_bare_xyz(spec, path, rows, head[: first.start])
     return read_text_matrix(spec, path, sections)
 
 

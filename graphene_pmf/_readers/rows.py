@@ -175,6 +175,8 @@ class Rows:
                 remedy = "give every row the same number"
                 if self.separator == "," and len(cells) > self.width:
                     remedy = "with decimal commas, separate the columns by semicolons"
+                if len(cells) == self.width + 1 and not self.header:
+                    remedy += "; if the first row and column are labels, remove them"
                 cause = f"{len(cells)} values where {self.width} are expected; {remedy}"
                 raise self._error(index, cause)
             cells += [""] * (self.width - len(cells))

@@ -1,20 +1,30 @@
 """Height maps written as a table of x, y and z."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from .._errors import InputError
 from .._types import Array
+from .._units import length_unit, unit_factor
 from .channels import choose_channel
 from .columns import Header, Names
+from .gwyddion import header_keys
 from .height_map import HeightMap, map_size, unit_length
 from .limits import MAX_PIXELS, check_shape
 from .options import MapOptions
 from .regular_grid import RegularGrid, find_grid
 from .scattered import FEWEST_POINTS, regrid
 
-COLUMNS: Names = {"x": ("x",), "y": ("y",), "z": ("z", "height", "h")}
+_POSITION = "[ _-]?(?:pos(?:ition)?|coord(?:inate)?)"
+COLUMNS: Names = {
+    "x": (f"x{_POSITION}", "x"),
+    "y": (f"y{_POSITION}", "y"),
+    "z": (f"z{_POSITION}", "z", "height", "h"),
+}
+# A unit that stands by itself, as in a column's name, and not after a number, as in a title.
+_LONE_UNIT = re.compile(r"(?<!\d )(?<![^\W_])(?:[nuµμmp]?m|Å)(?![^\W_])")
 _MOST_GAPS = 0.02  # unnamed columns that leave more of their box empty are not taken for x and y
 
 
@@ -29,8 +39,17 @@ def read_named_xyz(spec: MapOptions, header: Header, keys: dict[str, str]) -> He
     return _gridded(spec, header.path, header.read(MAX_PIXELS, holes=True), factors, keys, True)
 
 
-def read_bare_xyz(spec: MapOptions, path: Path, rows: Array, keys: dict[str, str]) -> HeightMap:
-    """Three columns with no names."""
+def read_bare_xyz(spec: MapOptions, path: Path, rows: Array, above: list[str]) -> HeightMap:
+    """Three columns that the lines above them do not name x, y and z."""
+    for line in above[-3:] if spec.unit else ():
+        units = _LONE_UNIT.findall(line)
+        factors = [unit_factor(unit, "length") for unit in units]
+        if len(units) > 1 and not np.allclose(factors, length_unit(spec.unit or ""), atol=0):
+            raise InputError(
+                f"{path}: its header has the units {', '.join(units[:3])}, and substrate.unit "
+                "differs; name the columns with their units, as in x_um,y_um,z_nm"
+            )
+    keys = header_keys(above)
     return _gridded(spec, path, rows, [_unit(spec, keys, name) for name in COLUMNS], keys, False)
 
 
