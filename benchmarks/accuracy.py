@@ -5,16 +5,19 @@ Every figure is held to the documented one, and the exit status is 1 if any is m
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import graphene_pmf as pmf
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
+import contact_cases
 import numpy as np
 from axisymmetric import drum
 from cases import ROWS, cell, design, disc, error, to_design
 from collocation import Collocation, rhombus
+from contact_cases import bubble, hole, tent
 
 PATTERNS = ("triangles", "kagome", "stripes", "rhombus")
 # The best known misfits, by order and amplitude. A design must come within 1 % of them.
@@ -95,8 +98,28 @@ def flakes() -> None:
         row(f"{nm} nm, {bar} bar", *entries)
 
 
+def contact() -> None:
+    row("Case", "Found (independent)")
+    jobs = {
+        f"cosine, slope {slope}, {nm} nm": partial(contact_cases.cosine, slope, nm)
+        for nm in (200, 2000)
+        for slope in contact_cases.COSINES
+    }
+    for name, job in (jobs | {f.__name__: f for f in (hole, tent, bubble)}).items():
+        entries = []
+        for key, (found, wanted) in job().items():
+            off = held(abs(found / wanted - 1), 0.13 if key == "depth" else 0.05, ".1%")
+            entries.append(f"{key} {found:.4g} ({wanted:.4g}, {off})")
+        row(name, "; ".join(entries))
+    error_of_field, shares = contact_cases.small_cell(40, 125)
+    row(
+        "40 nm cell",
+        f"B {held(error_of_field, 0.05, '.1%')}; contact {shares[0]:.3f} ({shares[1]:.3f})",
+    )
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (forward, designs, others, flakes)}
+    parts = {part.__name__: part for part in (forward, designs, others, flakes, contact)}
     for name in sys.argv[1:] or parts:
         parts[name]()
         print()

@@ -3,7 +3,7 @@
 Nothing here knows of a solver or a file. `docs/model.md` has the equations and their sources.
 """
 
-from .adhesion import lennard_jones, local_surface
+from .adhesion import cohesive, lennard_jones, local_surface
 from .objective import excess, mismatch, principal_strain
 from .observables import deformation_potential, fermi_velocity_change, pseudomagnetic_field
 from .plate import (
@@ -20,6 +20,7 @@ from .plate import (
 from .validity import curvature_correction, strain_correction
 
 __all__ = [
+    "cohesive",
     "complementary_energy",
     "curvature",
     "curvature_correction",

@@ -1,12 +1,23 @@
 """Adhesion between the sheet and the substrate under its displaced points."""
 
-from ufl import dot
+from ufl import conditional, dot, lt, max_value
 from ufl.core.expr import Expr
 
 
 def lennard_jones(gap: Expr, rest_gap: Expr) -> Expr:
     """J(s) = ((s*/s)⁸ − 4 (s*/s)²) / 3, a well of depth 1 at s = s*."""
     return ((rest_gap / gap) ** 8 - 4 * (rest_gap / gap) ** 2) / 3
+
+
+def cohesive(gap: Expr, rest_gap: Expr, reach: Expr) -> Expr:
+    """A well with the same depth and the same stiffness, whose pull falls to zero at `reach`.
+
+    The pull is weaker in proportion, so a mesh that cannot resolve the true well still gets the
+    energy balance at a contact line right.
+    """
+    opening, knee = gap - rest_gap, rest_gap**2 / (8 * reach)
+    tail = -(max_value(reach - opening, 0) ** 2) / (reach * (reach - knee))
+    return conditional(lt(opening, knee), 8 * (opening / rest_gap) ** 2 - 1, tail)
 
 
 def local_surface(height: Expr, slope: Expr, hessian: Expr, offset: Expr) -> Expr:

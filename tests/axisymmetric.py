@@ -1,11 +1,12 @@
-"""The clamped, pressurised disc from the axisymmetric von Kármán equations, in SI units."""
+"""The axisymmetric von Kármán equations: a pressurised disc, and membranes in partial contact."""
 
 import numpy as np
-from scipy.integrate import solve_bvp
+from scipy.integrate import solve_bvp, solve_ivp
+from scipy.optimize import brentq, fsolve
 
 
 def drum(radius, pressure, C=358.1, D=2.34e-19, nu=0.169):
-    """The centre's deflection, and B(x, y) in T for points in nm."""
+    """The centre's deflection, and B(x, y) in T for points in nm. The rest is in SI units."""
     q = pressure * radius / C
     slope = abs(q) ** (1 / 3)
     kappa = D / (C * (radius * slope) ** 2)
@@ -42,3 +43,76 @@ def drum(radius, pressure, C=358.1, D=2.34e-19, nu=0.169):
         return prefactor * curl / 2 * np.sin(3 * np.arctan2(y, x))
 
     return -np.trapezoid(r * y[0], r) * radius * slope, field
+
+
+# The membranes below have a sharp contact line, at which N Δθ²/2 = Γ. Lengths are in nm.
+C, NU, ADHESION = 358.1, 0.169, 0.45
+
+
+def _march(start, end, state, slope, free=False, stop=None):
+    """Integrate u, N_r, w and ∫ 2π r w outwards. A free membrane bears no hoop compression."""
+
+    def rates(r, y):
+        u, radial, w, _ = y
+        hoop = C * (1 - NU**2) * u / r + NU * radial
+        hoop = max(hoop, 0) if free else hoop
+        strain, tilt = (radial - NU * hoop) / (C * (1 - NU**2)), slope(r, radial)
+        return [strain - tilt**2 / 2, (hoop - radial) / r, tilt, 2 * np.pi * r * w]
+
+    if stop:
+        stop.terminal = True
+    found = solve_ivp(rates, (start, end), state, rtol=1e-9, atol=1e-11, events=stop, max_step=2)
+    return found.t[-1], found.y[:, -1]
+
+
+def _even(r, tension, height=0.0):
+    return [r * tension / (C * (1 + NU)), tension, height, 0.0]
+
+
+def _kink(tension):
+    return np.sqrt(2 * ADHESION / tension)
+
+
+def spanned_hole(radius, rim, rounding):
+    """The tension and the depth of a sheet over a hole whose rounded edge begins at `rim`."""
+
+    def slope(r, tension):
+        return max(rim - r, 0) / np.sqrt(rounding**2 - max(rim - r, 0) ** 2)
+
+    def outside(tension):
+        line = rim - rounding * np.sin(np.arctan(_kink(tension)))
+        return _march(line, radius, _even(line, tension), slope)[1]
+
+    tension = brentq(lambda tension: outside(tension)[0], 0.2, 30)
+    return tension, outside(tension)[2]
+
+
+def tent(radius, height, top, rounding):
+    """The central tension and the foot's radius, on a pillar whose edge begins at `top`."""
+
+    def on_pillar(r, tension):
+        return -max(r - top, 0) / np.sqrt(rounding**2 - max(r - top, 0) ** 2)
+
+    def solved(tension, line):
+        _, y = _march(top, line, _even(top, tension, height), on_pillar)
+        force = line * y[1] * (on_pillar(line, 0) + _kink(y[1]))
+        foot, y = _march(line, radius, y, lambda r, N: force / (r * N), True, lambda r, y: y[2])
+        edge = _march(foot, radius, y, lambda r, N: 0.0)[1]
+        return [force / (foot * y[1]) + _kink(y[1]), edge[0]], foot
+
+    tension, line = fsolve(lambda x: solved(*x)[0], [12, top + 0.6 * rounding])
+    assert abs(np.array(solved(tension, line)[0])).max() < 1e-5
+    return tension, solved(tension, line)[1]
+
+
+def bubble(radius, rim):
+    """The height, volume and pressure (Pa) of a bubble with this rim, in a clamped disc."""
+
+    def solved(tension, pressure):
+        _, y = _march(1e-6, rim, _even(1e-6, tension), lambda r, N: -pressure * r / (2 * N), True)
+        edge = _march(rim, radius, y, lambda r, N: 0.0)[1]
+        return [pressure * rim / (2 * y[1]) - _kink(y[1]), edge[0]], y
+
+    tension, pressure = fsolve(lambda x: solved(*x)[0], [6, 5 / rim])
+    *_, w, volume = solved(tension, pressure)[1]
+    return -w, volume - np.pi * rim**2 * w, 1e9 * pressure

@@ -4,6 +4,7 @@ It shares no code with the package, uses displacements only, and works in nm and
 """
 
 import numpy as np
+from scipy.fft import irfft2, rfft2
 from scipy.optimize import minimize
 
 GRAPHENE = dict(C=358.1, D=2.34e-19, nu=0.169, J0=0.45, s=0.2243, c=3.37, a=0.142)
@@ -14,55 +15,88 @@ def rhombus(edge):
 
 
 class Collocation:
-    """The equilibrium on a substrate given as rows (m, n, cos_nm, sin_nm)."""
+    """The equilibrium on a substrate given as rows (m, n, cos_nm, sin_nm).
 
-    def __init__(self, rows, vectors, pressure=1e7, angle=0.0, n=45, **material):
+    The sheet starts in contact everywhere. If `lowered`, it starts flat and sinks in short steps.
+    """
+
+    def __init__(self, rows, vectors, pressure=1e7, angle=0.0, n=45, lowered=False, **material):
         k = GRAPHENE | material
         C, D, nu, J0, rest = k["C"], k["D"] * 1e18, k["nu"], k["J0"], k["s"]
         rows = np.array(rows, dtype=float)
         reciprocal = 2 * np.pi * np.linalg.inv(vectors).T
         orders = np.fft.fftfreq(n, 1 / n)
         self.modes = np.stack(np.meshgrid(orders, orders, indexing="ij"), -1)
-        q = np.moveaxis(self.modes @ reciprocal, -1, 0)
+        q = np.moveaxis(self.modes[:, : n // 2 + 1] @ reciprocal, -1, 0)
         q2 = (q**2).sum(0)
         X = np.stack(np.meshgrid(*[np.arange(n) / n] * 2, indexing="ij"), -1) @ vectors
-        waves = rows[:, :2] @ reciprocal
 
         def filtered(f, symbol):
-            return np.fft.ifft2(np.fft.fft2(f) * symbol).real
+            return irfft2(rfft2(f) * symbol, (n, n))
 
         # Variables scaled so that the flat sheet's Hessian is about 1.
         soft_v = np.where(q2 > 0, 1 / np.sqrt(C * q2 + 1e-300), 0)
-        soft_s = 1 / np.sqrt(16 * J0 / rest**2 + D * q2**2 + 3 * q2)
+        soft_s = 1 / np.sqrt((1 if lowered else 16 * J0 / rest**2) + D * q2**2 + 3 * q2)
+
+        table = np.zeros((2 * (order := int(abs(rows[:, :2]).max())) + 1,) * 2, dtype=complex)
+        np.add.at(table, tuple(rows[:, :2].astype(int).T + order), rows[:, 2] - 1j * rows[:, 3])
+        span = np.arange(-order, order + 1)
+
+        def substrate(v):
+            phases = (X + np.moveaxis(v, 0, -1)).reshape(-1, 2) @ reciprocal.T
+            first, second = (np.exp(1j * np.outer(phase, span)) for phase in phases.T)
+            terms = first @ table * second
+            along = np.array([(first * span) @ table * second, terms * span]).sum(2).imag
+            return terms.sum(1).real.reshape(n, n), (-reciprocal.T @ along).reshape(2, n, n)
+
+        top = substrate(np.zeros((2, n, n)))[0].max()
 
         def state(y):
             y = y.reshape(3, n, n)
             v = filtered(y[:2], soft_v)
             v -= v[:, :1, :1]
-            gap = rest * np.exp(filtered(y[2], soft_s) / rest)
-            phase = (X + np.moveaxis(v, 0, -1)) @ waves.T
-            cos, sin = np.cos(phase), np.sin(phase)
-            w = cos @ rows[:, 2] + sin @ rows[:, 3] + gap
-            slope = np.moveaxis((cos * rows[:, 3] - sin * rows[:, 2]) @ waves, -1, 0)
+            z, slope = substrate(v)
+            if lowered:
+                gap = top + rest + filtered(y[2], soft_s) - z
+            else:
+                gap = rest * np.exp(filtered(y[2], soft_s) / rest)
+            w = z + gap
             dv, dw = filtered(v[:, None], 1j * q), filtered(w, 1j * q)
             return w, gap, slope, dw, (dv + dv.swapaxes(0, 1) + dw * dw[:, None]) / 2
 
-        def energy(y):
+        def energy(y, before=0.0, drag=0.0):
             w, gap, slope, dw, eps = state(y)
             N = C * ((1 - nu) * eps + nu * np.trace(eps) * np.eye(2)[..., None, None])
-            bending, r = D * filtered(w, q2**2), rest / gap
+            wall = np.maximum(gap, 0.85 * rest)  # any nearer, the repulsion goes on as a parabola
+            bending, r, k_wall = D * filtered(w, q2**2), rest / wall, 100 * J0 / rest**2
+            pull = 8 * J0 / 3 * (r**2 - r**8) / wall
             total = (N * eps).sum() / 2 + (w * (bending / 2 + pressure * 1e-9)).sum()
             total += J0 * ((r**8 - 4 * r**2) / 3 + 1).sum()
-            by_w = bending + pressure * 1e-9 - filtered((N * dw).sum(1), 1j * q).sum(0)
-            by_v = by_w * slope - filtered(N, 1j * q).sum(1)
+            total += ((gap - wall) * (pull + k_wall / 2 * (gap - wall))).sum()
+            total += drag / 2 * ((w - before) ** 2).sum()
+            pull += k_wall * (gap - wall)
+            by_w = (
+                drag * (w - before)
+                + bending
+                + pressure * 1e-9
+                - filtered((N * dw).sum(1), 1j * q).sum(0)
+            )
+            by_v = (-pull if lowered else by_w) * slope - filtered(N, 1j * q).sum(1)
             by_v[:, 0, 0] -= by_v.sum((1, 2))
-            by_gap = by_w + 8 * J0 / 3 * (r**2 - r**8) / gap
-            parts = [*filtered(by_v, soft_v), filtered(by_gap * gap / rest, soft_s)]
+            by_gap = (by_w + pull) * (1 if lowered else gap / rest)
+            parts = [*filtered(by_v, soft_v), filtered(by_gap, soft_s)]
             return total, np.ravel(parts)
 
         options = dict(maxiter=5000, ftol=1e-15, gtol=1e-10, maxcor=20)
-        found = minimize(energy, np.zeros(3 * n * n), jac=True, method="L-BFGS-B", options=options)
-        self.w, self.gap, _, _, eps = state(found.x)
+        y, drag = np.zeros(3 * n * n), 2.0
+        while (
+            lowered and drag > 0.002
+        ):  # each step is viscous, and they lengthen as it comes to rest
+            before, short = state(y)[0], options | {"maxiter": 40}
+            y = minimize(energy, y, (before, drag), "L-BFGS-B", True, options=short).x
+            drag *= 0.5 if abs(state(y)[0] - before).max() < 0.2 else 1
+        y = minimize(energy, y, jac=True, method="L-BFGS-B", options=options).x
+        self.w, self.gap, _, _, eps = state(y)
         turn = np.radians(angle)
         axes = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
         eps, q = np.einsum("ia,jb,ab...->ij...", axes, axes, eps), np.tensordot(axes, q, 1)

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 from cases import KAGOME, ROWS, cell, design, disc, scaled, to_design
+from contact_cases import feature
 from mpi4py import MPI
 
 import graphene_pmf as pmf
@@ -16,8 +17,19 @@ results = {
     "periodic": pmf.solve(cell(20, substrate={"coefficients": ROWS}, target=KAGOME)),
     "smallest": pmf.solve(cell(3, substrate={"coefficients": ROWS})),
     "lifted": pmf.solve(
-        cell(10, substrate={"coefficients": scaled(7)}, solver={"linear": "direct"})
+        cell(
+            10,
+            substrate={"coefficients": scaled(7), "placement": "pressed"},
+            solver={"linear": "direct"},
+        )
     ),
+    "tent": pmf.solve(
+        cell(20, domain={"size": "500 nm"}, substrate={"transfer_pressure": "80 bar"}).replace(
+            features=feature("pillar", diameter=120, height=40, edge_radius=30)
+        )
+    ),
+    "bubble": pmf.solve(disc(100, 6, substrate={}, bubble={"volume": "4000 nm^3"})),
+    "buckled": pmf.solve(disc(20, 5, sheet={"prestrain": -2e-4})),
     "patches": pmf.solve(
         cell(8, domain=square | {"element": "p1"}, substrate={"coefficients": ROWS})
     ),

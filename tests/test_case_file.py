@@ -46,7 +46,7 @@ def test_pasted_spaces_and_paths_beside_the_case(tmp_path):
         ("a = " + "[" * 5000, "nested too deeply"),
         ("a." * 5000 + "a = 1", "nested too deeply"),
         ("a = " + "9" * 5000, "too many digits"),
-        ("format_version = 2\n[future]\n", "newer than.*upgrade"),
+        ("format_version = 99\n[future]\n", "newer than.*upgrade"),
         ('[load]\npresure = "1 bar"\n', "did you mean 'pressure'"),
         ("", "empty"),
         ("PK\x03\x04\x14\0\0\0\x08", "workbook"),

@@ -131,9 +131,10 @@ def test_the_screen_predicts_the_plate(weight):
     assert gradient @ step == pytest.approx(slope, rel=1e-6)
 
 
-def test_the_default_design_takes_its_gradient_from_the_reduced_functional(monkeypatch):
+@pytest.mark.parametrize("method", [{}, {"method": "l-bfgs-b"}])
+def test_a_design_takes_its_gradient_from_the_reduced_functional(monkeypatch, method):
     case = to_design(domain={"divisions": 10, "refine": False}).replace(
-        substrate={"coefficients": ROWS}
+        substrate={"coefficients": ROWS}, design=method
     )
     honest, derivative = design(case), pyadjoint.ReducedFunctional.derivative
     monkeypatch.setattr(
@@ -141,6 +142,7 @@ def test_the_default_design_takes_its_gradient_from_the_reduced_functional(monke
     )
     misled = design(case)
     assert honest.summary["converged"] and not misled.summary["converged"]
+    assert "no step lowered" in misled.summary["ended_by"]
     assert misled.misfit > honest.misfit + 0.2
 
 

@@ -114,7 +114,8 @@ def test_limits_on_the_substrate_are_met_and_named():
 
 
 def test_a_request_past_the_physics_gets_a_design_that_holds_and_the_reason():
-    result = design(to_design(tesla=30, order=1, domain={"size": "1 um"}, design={"starts": 2}))
+    case = to_design(tesla=30, order=1, domain={"size": "1 um"}, design={"starts": 2})
+    result = design(case.replace(substrate={"placement": "pressed"}))
     assert 0.09 < result.summary["max_strain"] < 0.102
     assert result.summary["stable"] and result.verified_misfit < 0.95
     assert warned(result, "limited by design.max_strain")

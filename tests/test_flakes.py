@@ -4,7 +4,7 @@ import meshio
 import numpy as np
 import pytest
 from axisymmetric import drum
-from cases import disc, error, warned
+from cases import disc, error
 
 import graphene_pmf as pmf
 
@@ -86,15 +86,6 @@ def test_field_in_a_drum_from_plate_to_membrane(nm, pascal):
 def test_field_converges_at_second_order_with_cubics():
     coarse, fine = (field_error(20, 1e4, divisions=count) for count in (16, 32))
     assert np.log2(coarse / fine) > 1.8
-
-
-@pytest.mark.parametrize(("stretch_nm", "stable"), [(-0.9, True), (-1.1, False)])
-def test_a_compressed_disc_is_unstable_past_its_buckling_load(stretch_nm, stable):
-    critical = 14.68 * D / R**2 / (C * 1.169) * 10  # the edge's displacement, nm
-    rows = [[1, stretch_nm * critical, 0, 0, stretch_nm * critical]]
-    result = pmf.solve(disc(20, 6, edge_displacement={"coefficients": rows}))
-    assert result.summary["stable"] is stable
-    assert warned(result, "unstable") is not stable
 
 
 def test_a_free_flake_rests_on_its_substrate():

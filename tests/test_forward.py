@@ -14,7 +14,8 @@ TESLA = np.array([-1.8960, -4.8664, 1.4477, -1.2729, -1.5187, -2.3114])
 
 
 def solved(divisions, rows=ROWS, **tables):
-    return pmf.solve(cell(divisions, substrate={"coefficients": rows}).replace(**tables))
+    substrate = {"coefficients": rows, "placement": "pressed"}
+    return pmf.solve(cell(divisions, substrate=substrate).replace(**tables))
 
 
 def nodal_error(result, truth):

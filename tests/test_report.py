@@ -38,7 +38,7 @@ def test_the_report_holds_everything_and_escapes_it(tmp_path):
         "newton_residuals": [1.0, 1e-3, 0.0],
     }
     result = corrugated(targets=1, summary=summary)
-    case = result.case.replace(solver={"petsc_options": {"snes_note": "</pre><b>"}})
+    case = result.case.replace(substrate={"channel": "</pre><b>"})
     path = tmp_path / "report.html"
     write_report(path, Result(case, result.summary, result.fields), {"files": {}, "warnings": []})
     page = Page(path)

@@ -10,7 +10,7 @@ from PIL import Image
 from scipy.special import erf
 
 from graphene_pmf import InputError
-from graphene_pmf._case.schema import Target
+from graphene_pmf._case.target import Target
 from graphene_pmf._geometry.frame import Frame
 from graphene_pmf._targets.build import build_target
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._types import Array
 from .observables import field_per_strain_gradient
-from .schema import Sheet, Substrate
+from .schema import Substrate
+from .sheet import Sheet
 
 _NM = 1e-9
 

@@ -3,7 +3,6 @@
 Values are given as text with a unit and are kept as floats in nm, Pa, T, degrees and nN.
 """
 
-from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -16,10 +15,11 @@ from pydantic import (
 )
 
 from .._errors import InputError
-from .._units import named_quantity
 from .map_keys import MapKeys
-from .observables import OBSERVABLES
+from .objects import Bubble, Feature, Pillar, Series, Tip
 from .petsc_options import safe_options
+from .sheet import Sheet
+from .target import Target
 from .values import (
     Angle,
     AnyCase,
@@ -33,36 +33,18 @@ from .values import (
     Pressure,
     Quantity,
     Size,
-    Smoothing,
+    Stretch,
     Table,
     Whole,
 )
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_DIVISIONS = 1024
 MAX_ORDER = 32
 
 Edge = Annotated[Literal["periodic", "clamped", "simply-supported", "free"], AnyCase]
-Poisson = Annotated[Number, Field(gt=-1, lt=1)]
 Index = Annotated[Whole, Field(ge=-256, le=256)]
 Mode = tuple[Index, Index, Number, Number]
-
-
-class Sheet(Table):
-    """The crystal. The defaults are graphene's."""
-
-    stretching_modulus: Annotated[float, Quantity("stiffness", 1e-2, 1e6)] = 358.1
-    bending_modulus: Annotated[float, Quantity("energy", 1e-26, 1e-9)] = 2.34e-19
-    poisson_ratio: Poisson = 0.169
-    bending_poisson_ratio: Poisson = Field(
-        default_factory=lambda table: table.get("poisson_ratio", 0.0)
-    )
-    bond_length: Annotated[float, Quantity("length", 0.01, 100)] = 0.142
-    hopping_decay: Annotated[Number, Field(ge=0.01, le=100)] = 3.37
-    zigzag_angle: Angle = 0.0
-    hopping: Annotated[float, Quantity("level", 1e-3, 100)] = 2.7
-    deformation_potential: Annotated[float, Quantity("level", 1e-3, 100)] = 4.0
-    thickness: Length = 0.3
 
 
 class Domain(Table):
@@ -123,6 +105,8 @@ class Substrate(MapKeys):
     spline_nm: Annotated[list[list[Number]], Field(min_length=4, max_length=64)] | None = None
     adhesion_energy: Annotated[float, Quantity("surface energy", 1e-6, 1e3)] = 0.45
     adhesion_distance: Annotated[float, Quantity("length", 0.01, 100)] = 0.2243
+    placement: Annotated[Literal["lowered", "pressed"], AnyCase] = "lowered"
+    transfer_pressure: Annotated[float, Quantity("pressure", 0, 1e11)] = 0.0
 
     @model_validator(mode="after")
     def _one_surface(self) -> Self:
@@ -137,99 +121,7 @@ class Load(Table):
     """The uniform load. A positive pressure presses towards −z."""
 
     pressure: Pressure = 0.0
-
-
-class Target(Table):
-    """A wanted field, of B or of another observable; or a goal for a single number."""
-
-    pattern: (
-        Annotated[Literal["triangles", "kagome", "stripes", "rhombus", "uniform"], AnyCase] | None
-    ) = None
-    expression: Annotated[str, Field(max_length=2000)] | None = None
-    file: File | None = None
-    function: Callable[..., Any] | None = None  # Python only: f(x_nm, y_nm)
-    observable: str | Callable[..., Any] = "B"
-    amplitude: str | Number | None = None
-    smoothing: Smoothing = 0.0
-    weight: Annotated[str, Field(max_length=2000)] | Callable[..., Any] | None = None
-    weight_file: File | None = None
-    goal: Annotated[Literal["minimize", "maximize"], AnyCase] | None = None
-    value: str | Number | None = None
-    importance: Annotated[Number, Field(gt=0, le=1e6)] = 1.0
-
-    @field_validator("observable")
-    @classmethod
-    def _known_observable(cls, value: Any) -> Any:
-        if callable(value):
-            return value
-        for name in OBSERVABLES:
-            if name.lower() == value.strip().lower():
-                return name
-        raise ValueError(f"{value[:60]!r} is not one of {', '.join(OBSERVABLES)}")
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        sources = [self.pattern, self.expression, self.file, self.function]
-        if self.single:
-            others = [*sources, self.amplitude, self.weight, self.weight_file]
-            if any(others) or (self.goal is None) == (self.value is None):
-                raise ValueError(f"{self.observable} is one number; give it a goal or a value only")
-            if self.value is not None and not named_quantity("value", self.value, self.kind) > 0:
-                raise ValueError("value must be positive")
-            return self
-        if self.goal or self.value is not None:
-            raise ValueError("goal and value are for an observable that is a single number")
-        if sum(source is not None for source in sources) != 1:
-            raise ValueError("give exactly one of pattern, expression and file")
-        if (self.pattern or self.expression) and self.amplitude is None:
-            raise ValueError('amplitude is missing; write, for example, amplitude = "10 T"')
-        if self.weight and self.weight_file:
-            raise ValueError("give either weight or weight_file, not both")
-        factor = self.factor
-        if factor is not None and not 1e-9 <= abs(factor) <= 1e4:
-            raise ValueError(f"amplitude {self.amplitude!r} must have a size from 1e-9 to 1e4")
-        return self
-
-    @property
-    def single(self) -> bool:
-        """Whether the observable is one number, and not a field."""
-        return isinstance(self.observable, str) and not OBSERVABLES[self.observable].per_strain
-
-    @property
-    def kind(self) -> str:
-        """The kind of unit that the observable has."""
-        return OBSERVABLES[self.observable].kind if isinstance(self.observable, str) else "ratio"
-
-    @property
-    def factor(self) -> float | None:
-        """`amplitude` in T, in eV or as a pure number."""
-        given = self.amplitude
-        return None if given is None else named_quantity("amplitude", given, self.kind)
-
-
-class Pillar(Table):
-    """A Gaussian pillar, height · exp(−r²/radius²), that stands on the substrate."""
-
-    x: Offset
-    y: Offset
-    height: Offset
-    radius: Length
-
-
-class Tip(Table):
-    """A probe tip: a force towards −z, spread as exp(−r²/radius²)."""
-
-    x: Offset
-    y: Offset
-    force: Force
-    radius: Length | None = None
-
-
-class Series(Table):
-    """A control that is a series: its order for a design, and its terms."""
-
-    order: Annotated[Whole, Field(ge=1, le=12)] | None = None
-    coefficients: Annotated[list[list[Number]], Field(max_length=1000)] = []
+    stretch: Stretch | None = None  # of a flake, by its held edges
 
 
 class OperatingPointTable(Table):
@@ -272,6 +164,7 @@ class Design(Table):
     max_strain: Annotated[Number, Field(ge=1e-8, le=0.3)] = 0.1
     max_height: Length | None = None
     min_feature: Length | None = None
+    partial_contact: Flag = False
     bounds: Bounds = Field(default_factory=Bounds)
     operating_points: Annotated[list[OperatingPointTable], Field(max_length=64)] = []
 
@@ -302,6 +195,8 @@ class Case(Table):
     load: Load = Field(default_factory=Load)
     target: Annotated[list[Target], Field(max_length=16)] = []
     pillars: Annotated[list[Pillar], Field(max_length=200)] = []
+    features: Annotated[list[Feature], Field(max_length=200)] = []
+    bubble: Bubble | None = None
     tip: Tip | None = None
     edge_displacement: Series | None = None
     cavity_shape: Series | None = None
@@ -314,6 +209,19 @@ class Case(Table):
 
     # Without this mark pydantic would call __init__ again from inside validation.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _migrated(cls, tables: Any) -> Any:
+        """In format 1 the sheet always started in contact with all of the substrate."""
+        keys = {str(key).strip().lower(): key for key in tables} if isinstance(tables, dict) else {}
+        if "format_version" not in keys or repr(tables[keys["format_version"]]) not in ("1", "1.0"):
+            return tables
+        tables = tables | {keys["format_version"]: FORMAT_VERSION}
+        substrate = tables.get(keys.get("substrate"))
+        if isinstance(substrate, dict) and "placement" not in map(str.lower, map(str, substrate)):
+            tables[keys["substrate"]] = substrate | {"placement": "pressed"}
+        return tables
 
     @field_validator("target", mode="before")
     @classmethod

@@ -87,6 +87,19 @@ def _valid_length_unit(text: str) -> str:
     return text
 
 
+def _strain(value: Any) -> tuple[float, ...]:
+    """xx, yy and xy. One number is the same strain in every direction."""
+    parts = value if isinstance(value, list | tuple) else (value, value, 0)
+    strain = tuple(parse_quantity(part, "ratio") for part in parts[:4])
+    if len(strain) != 3 or max(map(abs, strain)) > 0.25:
+        raise ValueError('give a strain of at most 0.25, as 0.001 or "0.1 %", or [xx, yy, xy]')
+    return strain
+
+
+def _along_x(value: Any) -> tuple[float, ...]:
+    return _strain(value if isinstance(value, list | tuple) else (value, 0, 0))
+
+
 AnyCase = BeforeValidator(_word)
 Number = Annotated[float, Strict()]
 Whole = Annotated[int, Strict(), BeforeValidator(_whole)]
@@ -94,6 +107,8 @@ Flag = Annotated[bool, Strict()]
 LengthUnit = Annotated[str, AfterValidator(_valid_length_unit)]
 File = Annotated[Path, AfterValidator(_beside_case), PlainSerializer(str)]
 
+Strain = Annotated[tuple[float, float, float], BeforeValidator(_strain)]
+Stretch = Annotated[tuple[float, float, float], BeforeValidator(_along_x)]
 Length = Annotated[float, Quantity("length", 1e-3, 1e6)]
 Offset = Annotated[float, Quantity("length", -1e6, 1e6)]
 Smoothing = Annotated[float, Quantity("length", 0, 1e6)]

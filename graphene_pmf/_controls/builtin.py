@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._case.objects import Series
 from .._case.scales import Scales
-from .._case.schema import Series
 from .._errors import InputError
 from .._setup.prepared import PreparedCase
 from .._surfaces.fourier import as_rows

@@ -19,6 +19,7 @@ from .base import MAX_VALUES, Control, LinearMap
 from .builtin import BuiltIn, Context
 from .cavity import CavityShape
 from .edge import EdgeDisplacement
+from .features import Features
 from .fourier import FourierSubstrate
 from .pillars import Pillars
 from .pressure import Pressure
@@ -31,6 +32,7 @@ BUILT_IN: tuple[type[BuiltIn], ...] = (
     FourierSubstrate,
     SplineSubstrate,
     Pillars,
+    Features,
     AdhesionPattern,
     Pressure,
     Tip,
@@ -101,6 +103,21 @@ class ControlSet:
         """The Fourier substrate, if the design varies one."""
         return next((c for c in self.designed if isinstance(c, FourierSubstrate)), None)
 
+    @property
+    def shape_surface(self) -> bool:
+        """Whether the design can change the substrate. A user's control may."""
+        return any(getattr(control, "shapes_surface", True) for control in self.designed)
+
+    @cached_property
+    def may_leave_contact(self) -> bool:
+        """Whether the design takes the sheet as it lies, and does not make it line the surface."""
+        case = self.setup.case
+        lowered = case.substrate is not None and case.substrate.placement == "lowered"
+        fixed = (
+            lowered and not self.shape_surface and self.loads(self.pack(lambda c: c.values)).surface
+        )
+        return case.design.partial_contact or bool(fixed)
+
     @cached_property
     def waves(self) -> float:
         """How many of the shortest waves in the loads fit across the domain, at the start."""
@@ -135,6 +152,9 @@ class ControlSet:
         loads = Loads(
             pressure=pressure, zigzag_angle=case.sheet.zigzag_angle, surface=self._ground[0]
         )
+        if case.load.stretch:
+            strain, centre = np.take(case.load.stretch, [[0, 2], [2, 1]]), self.setup.frame.centre
+            loads = loads.replace(edge_displacement=lambda points: (points - centre) @ strain)
         for control in self.all[:upto]:
             loads = control.apply(self.values(control, x), loads)
             if not isinstance(loads, Loads):
@@ -142,7 +162,9 @@ class ControlSet:
         if self.setup.case.substrate is None and (loads.surface or loads.adhesion):
             raise InputError("substrate: a control that shapes it needs a [substrate] table")
         if self.setup.flake is None and (loads.edge_displacement or loads.shape):
-            raise InputError("domain.edge: a control that moves the edges needs a flake")
+            raise InputError(
+                "domain.edge: a stretch, or a control that moves the edges, needs a flake"
+            )
         return loads
 
     def surface_extremes(self, x: Array) -> dict[str, float]:

@@ -31,6 +31,11 @@ class Honeycomb:
 
     bond: float
     angle: float
+    prestrain: tuple[float, float, float] = (0.0, 0.0, 0.0)  # it changes bonds, but moves no site
+
+    @property
+    def strained_arms(self) -> Array:
+        return self.arms + self.arms @ np.take(self.prestrain, [[0, 2], [2, 1]])
 
     @property
     def vectors(self) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._case.scales import field_per_strain_gradient
-from .._case.schema import Sheet
+from .._case.sheet import Sheet
 from .._errors import InputError
 from .._geometry.frame import Frame
 from .._outputs.nodes import frame_of, interpolate, locator, node_areas
@@ -48,7 +48,8 @@ class Lattice:
 
 
 def honeycomb_of(result: Result) -> Honeycomb:
-    return Honeycomb(result.case.sheet.bond_length, result.case.sheet.zigzag_angle)
+    sheet = result.case.sheet
+    return Honeycomb(sheet.bond_length, sheet.zigzag_angle, sheet.prestrain)
 
 
 def check_lattice_size(result: Result, tiles: tuple[int, int]) -> None:
@@ -114,7 +115,7 @@ def deformed_lattice(result: Result, tiles: tuple[int, int] = (1, 1)) -> Lattice
 def bond_stretches(sites: Sites, displacement: Array, honeycomb: Honeycomb) -> Array:
     """l/a − 1 of each bond."""
     change = displacement[sites.bonds[:, 1]] - displacement[sites.bonds[:, 0]]
-    change[:, :2] += honeycomb.arms[sites.directions]
+    change[:, :2] += honeycomb.strained_arms[sites.directions]
     return np.linalg.norm(change, axis=1) / honeycomb.bond - 1
 
 
@@ -122,7 +123,7 @@ def stretches_at(displacement: Field, centres: Array, honeycomb: Honeycomb) -> A
     """l/a − 1 (Q, 3) of a bond in each direction, centred on `centres`: (Q, 3, 2) or (Q, 1, 2)."""
     ends = np.stack([centres + honeycomb.arms / 2, centres - honeycomb.arms / 2])
     head, tail = displacement(ends.reshape(-1, 2)).reshape(2, -1, 3, 3)
-    bonds = head - tail + np.pad(honeycomb.arms, ((0, 0), (0, 1)))
+    bonds = head - tail + np.pad(honeycomb.strained_arms, ((0, 0), (0, 1)))
     return np.linalg.norm(bonds, axis=2) / honeycomb.bond - 1
 
 

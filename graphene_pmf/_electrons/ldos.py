@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
 
 from .._errors import InputError
-from .._outputs.nodes import frame_of, interpolate, locator, node_areas, repeats
+from .._outputs.nodes import frame_of, interpolate, locator, node_areas, repeats, untrusted
 from .._outputs.result import Result
 from .._types import Array
 from .._units import FLUX_SCALE
@@ -95,8 +95,11 @@ def local_spectrum(result: Result, point: Array, broadening: float | None = None
         "lattice_scale": cluster.scale,
         "warnings": _warnings(length, reach, levels, cluster),
     }
-    if "margin" in result.fields and interpolate(1.0 * result.fields["margin"], located)[0] > 0.5:
-        summary["warnings"].append("The point is in the scan's margin, where B is not reliable.")
+    if (mask := untrusted(result)) is not None and interpolate(1.0 * mask, located)[0] > 0.5:
+        summary["warnings"].append(
+            "The point is in a scan's margin, or where the mesh does not resolve wrinkles or a "
+            "contact line, so B is not reliable there."
+        )
     return Spectrum(energies, densities, summary)
 
 

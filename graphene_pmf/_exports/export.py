@@ -99,6 +99,8 @@ class _Job:
         }
         if name in ("xyz", "hoppings"):
             new = atoms.lattice_warnings(self.lattice)
+            if name == "xyz" and any(self.result.case.sheet.prestrain):
+                new.append("sheet.prestrain is in the hoppings, but not in the atoms' positions.")
             outcome["warnings"] += [text for text in new if text not in outcome["warnings"]]
         return writers[name]()
 

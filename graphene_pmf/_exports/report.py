@@ -15,6 +15,7 @@ from .._outputs.console import single_numbers
 from .._outputs.figure_convergence import convergence_figure
 from .._outputs.figure_overview import overview_figure
 from .._outputs.figure_sheet import sheet_figure
+from .._outputs.nodes import trusted_field
 from .._outputs.result import Result
 from .describe import describe
 
@@ -81,9 +82,7 @@ def write_report(path: Path, result: Result, exported: dict[str, Any]) -> dict[s
 
 
 def _headline(result: Result) -> str:
-    summary, field = result.summary, result.fields["B_T"]
-    if "margin" in result.fields and not result.fields["margin"].all():
-        field = field[~result.fields["margin"].astype(bool)]
+    summary, field = result.summary, trusted_field(result)
     state = "stable" if summary["stable"] else "UNSTABLE"
     figures = dict(single_numbers(result)) | {
         "Verified misfit": summary["verified_misfit"] and f"{summary['verified_misfit']:.3f}",

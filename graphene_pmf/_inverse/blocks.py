@@ -14,6 +14,7 @@ from pyadjoint import AdjFloat, Block, OverloadedType
 from .._controls.base import LinearMap
 from .._errors import SolveError
 from .._mechanics.linear import Sensitivity
+from .._mechanics.plate import Snapshot
 from .._parallel import Comm, shared, split, together
 from .._quantities.base import Quantity
 from .._quantities.partials import Equation, Named
@@ -59,7 +60,7 @@ class Teams:
 class Solution(OverloadedType):
     """The controls, and this rank's part of their state; no state if there is none."""
 
-    def __init__(self, x: Array, state: Array | None) -> None:
+    def __init__(self, x: Array, state: Snapshot | None) -> None:
         super().__init__()
         self.x, self.state = x, state
 
@@ -115,7 +116,7 @@ class _OfSimulation(_Link):
     def __init__(self, simulation: Simulation, teams: Teams) -> None:
         super().__init__()
         self.simulation, self.teams = simulation, teams
-        self._about: Array | None = None  # the state that `_jacobian` belongs to
+        self._about: Snapshot | None = None  # the state that `_jacobian` belongs to
         self._jacobian: Any = None
         self._frozen = False
 
@@ -167,7 +168,9 @@ class Solve(_OfSimulation):
     def _linearise(self, frozen: bool) -> LinearMap:
         """The Jacobian of the equations is symmetric, so one solver does tangent and adjoint."""
         partials, inputs = self.simulation.partials, self.simulation.input_derivative()
-        equation = Equation(partials, self.simulation.model.plate.residual, "state", frozen)
+        equation = Equation(
+            partials, self.simulation.model.plate.equations.residual, "state", frozen
+        )
         varied, solver = partials.varied, self._solver
         solver.update(many=frozen)
 
@@ -189,7 +192,7 @@ class Recover(_OfSimulation):
     """Equilibrium → the same, with its strain and observables recovered."""
 
     def forward(self, solution: Solution) -> Solution:
-        def recover() -> Array | None:
+        def recover() -> Snapshot | None:
             self._restore(solution)
             self.simulation.recover()
             return solution.state

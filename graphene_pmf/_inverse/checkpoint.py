@@ -127,6 +127,8 @@ def _identity(controls: ControlSet, version: int) -> dict[str, str]:
     setup = controls.setup
     tables = setup.case.model_dump(exclude_defaults=True, exclude={"solver"})
     tables.get("design", {}).pop("max_iterations", None)  # raising it is a reason to resume
+    if version == 1:
+        tables.get("substrate", {}).pop("placement", None)
     points = setup.samples(8)
     for table, target in zip(tables["target"], setup.targets, strict=False):
         if "function" in table or callable(table.get("weight")):

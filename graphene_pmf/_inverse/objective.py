@@ -11,6 +11,7 @@ import pyadjoint
 
 from .._controls.registry import ControlSet
 from .._errors import SolveError
+from .._mechanics.paths import Effort
 from .._parallel import Comm, together
 from .._quantities import limits
 from .._quantities.base import Quantity
@@ -136,7 +137,7 @@ class TapedObjective:
             return self._last[1]
         self._last = None
         for simulation in self.simulations:
-            simulation.patient = False
+            simulation.effort = Effort.FULL if self.controls.may_leave_contact else Effort.TRIAL
         value = float(
             self.functional(Controls(x, self.controls)) if self._chains else self.record(x)
         )

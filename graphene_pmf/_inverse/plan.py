@@ -8,7 +8,8 @@ import numpy as np
 from .._case.scales import contact_stiffness
 from .._case.schema import Design
 from .._controls.registry import ControlSet
-from .._setup.resolution import choose, coarsest
+from .._mechanics.terms.adhesion import LINES
+from .._setup.resolution import choose, coarsest, for_contact
 from .objective import Fidelity
 from .surrogate import screenable
 
@@ -23,6 +24,10 @@ _EASY = 0.2  # a hardness below which the surrogate matches the plate
 _ROUGH_STEPS = {"gauss-newton": 12, "l-bfgs-b": 60}  # enough to tell which start leads where
 _SURVIVORS = 0.6  # the share of the starts that goes on to the next amplitude
 _MOST_STARTS = 24
+# On a cell of fewer nm than this, the adhesion reaches across much of the relief, and draws the
+# sheet into steeper surfaces than `LINES` allows. So there each design is lowered to find out.
+_WITHIN_REACH = 50.0
+_SAFELY = 0.98  # of `LINES`, so that a design that passes its limit a little is still below that
 
 
 @dataclass(frozen=True)
@@ -36,10 +41,19 @@ class SearchRound:
     margin: float = math.inf  # of the norm: how far behind the best a screened start may be
 
 
-def limits(design: Design) -> dict[str, float]:
+def limits(controls: ControlSet) -> dict[str, float]:
     """The limits that are held by penalties. `min_feature` is held by the basis itself."""
-    names = ("max_strain", "max_slope", "max_height")
-    return {name: value for name in names if (value := getattr(design, name)) is not None}
+    design, names = controls.setup.case.design, ("max_strain", "max_slope", "max_height")
+    found = {name: value for name in names if (value := getattr(design, name)) is not None}
+    if must_line(controls) and controls.setup.frame.length > _WITHIN_REACH:
+        found["peeling"] = _SAFELY * LINES
+    return found
+
+
+def must_line(controls: ControlSet) -> bool:
+    """Whether the design has to be gentle enough for a lowered sheet to touch all of it."""
+    substrate = controls.setup.case.substrate
+    return bool(substrate and substrate.placement == "lowered" and not controls.may_leave_contact)
 
 
 def is_screened(controls: ControlSet) -> bool:
@@ -52,7 +66,12 @@ def plan(controls: ControlSet) -> list[SearchRound]:
     """The rounds for these controls. The last poses the whole problem on the design mesh."""
     setup, design = controls.setup, controls.setup.case.design
     resolution = choose(setup, controls.waves, designing=True)
-    final = Fidelity(resolution, aims=limits(design) | {"gap": _GAP}, sharp=True)
+    aims = limits(controls) | {"gap": _GAP}
+    if controls.may_leave_contact:
+        del aims["gap"]
+    if design.partial_contact and setup.case.substrate:
+        resolution = for_contact(setup, controls.waves, designing=True)
+    final = Fidelity(resolution, aims=aims, sharp=True)
     finish = SearchRound(final, 1, design.max_iterations)
     rough = SearchRound(
         replace(final, resolution=coarsest(setup, controls.waves, resolution)),

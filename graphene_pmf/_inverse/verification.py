@@ -4,20 +4,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._controls.registry import ControlSet
 from .._errors import SolveError
 from .._mechanics.diagnostics import max_strain
+from .._mechanics.paths import Effort
+from .._mechanics.terms.adhesion import LINES
+from .._mechanics.terms.base import Regime
 from .._parallel import world
 from .._quantities.simulation import Findings, Simulation
 from .._setup.prepared import OperatingPoint
-from .._setup.resolution import AGREEMENT, Resolution
+from .._setup.resolution import AGREEMENT, Resolution, for_contact
 from .._types import Array
-from .plan import SearchRound, limits
+from .plan import SearchRound, limits, must_line
 from .search import Candidate, Search
 
 _SLACK = 1.01  # the most by which a limit may be passed
 _ATTEMPTS = 6
 _OVERDONE = 0.8, 0.97  # a limited design that ends in this range of its limit may aim higher again
 _MOST_REFINEMENTS = 2
+_GENTLER = 0.8  # of the peeling energy, after a lowered sheet has failed to line a design
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,7 @@ class VerifiedDesign:
     simulation: Simulation  # solved afresh on its own mesh, at the first operating point
     findings: list[Findings]  # on the finer mesh, at each operating point
     measured: dict[str, float]
+    wanted: dict[str, float]  # the limits
     excess: float  # the greatest ratio of a measured value to its limit
 
     @property
@@ -47,16 +53,16 @@ def settle(search: Search, last: SearchRound, best: Candidate) -> VerifiedDesign
     Where a limit is passed, the minimisation aims lower by as much. Where the two meshes disagree,
     the optimiser has been exploiting the coarser one, and the design moves to the finer.
     """
-    setup, wanted = search.setup, limits(search.setup.case.design)
+    setup, wanted = search.setup, limits(last.fidelity.controls(search.setup))
     tried: list[VerifiedDesign] = []
     refinements = 0
     for attempt in range(_ATTEMPTS):
         fidelity = last.fidelity
-        verified = _verify(search, last, best, search.carried(best, fidelity))
+        verified = _verify(search, last, best, wanted, search.carried(best, fidelity))
         tried += [verified] if verified else []
         if search.stop.agreed(world()) or attempt == _ATTEMPTS - 1:
             break
-        aims = dict(fidelity.aims)
+        aims = wanted | fidelity.aims
         for name, value in verified.measured.items() if verified else ():
             ratio = value / wanted.get(name, np.inf)
             if ratio > _SLACK or (
@@ -67,6 +73,7 @@ def settle(search: Search, last: SearchRound, best: Candidate) -> VerifiedDesign
         refine = (
             not (verified and verified.resolved)
             and setup.case.domain.refine
+            and not setup.case.design.partial_contact  # B jumps at a contact line on any mesh
             and refinements < _MOST_REFINEMENTS
             and finer.affordable(setup)
             and finer.finer().allowed(setup)
@@ -84,7 +91,7 @@ def settle(search: Search, last: SearchRound, best: Candidate) -> VerifiedDesign
 
     holding = [verified for verified in tried if verified.excess <= _SLACK]
     if not holding:
-        return _retreat(search, last, best, tried[-1].excess if tried else None)
+        return _retreat(search, last, best, wanted, tried[-1].excess if tried else None)
     # What a finer mesh finds is the truer, so it wins unless it is clearly worse.
     return min(
         holding,
@@ -93,7 +100,11 @@ def settle(search: Search, last: SearchRound, best: Candidate) -> VerifiedDesign
 
 
 def _retreat(
-    search: Search, last: SearchRound, best: Candidate, excess: float | None
+    search: Search,
+    last: SearchRound,
+    best: Candidate,
+    wanted: dict[str, float],
+    excess: float | None,
 ) -> VerifiedDesign:
     """Make the design gentler until it holds."""
     controls, x = (
@@ -103,7 +114,7 @@ def _retreat(
     factor = 1.0
     for attempt in range(10):
         factor *= 0.97 * 0.9**attempt if excess is None else min(0.99, excess**-0.75)
-        verified = _verify(search, last, best, controls.weakened(x, factor))
+        verified = _verify(search, last, best, wanted, controls.weakened(x, factor))
         if verified and verified.excess <= _SLACK:
             return verified
         excess = verified.excess if verified else None
@@ -114,9 +125,10 @@ def _retreat(
 
 
 def _verify(
-    search: Search, last: SearchRound, candidate: Candidate, x: Array
+    search: Search, last: SearchRound, candidate: Candidate, wanted: dict[str, float], x: Array
 ) -> VerifiedDesign | None:
-    """None if there is no stable equilibrium."""
+    """None if there is no stable equilibrium. If a lowered sheet would not line the design, that
+    adds a limit on the peeling energy to `wanted`."""
     setup, resolution = search.setup, last.fidelity.resolution.finer()
     search.release()
     search.progress.stage(f"verifying on {resolution.effective} divisions")
@@ -124,6 +136,7 @@ def _verify(
 
     def solved(point: OperatingPoint, resolution: Resolution) -> Simulation | None:
         simulation = Simulation(controls, point, resolution, world(), search.counts)
+        simulation.effort = Effort.FULL if controls.may_leave_contact else Effort.PRESSED
         try:
             simulation.solve(x)
             simulation.recover()
@@ -131,17 +144,39 @@ def _verify(
             return None
         return simulation if simulation.model.newton.stable else None
 
-    findings, strain, points = [], 0.0, setup.operating_points()
+    findings, strain, peeling, points = [], 0.0, 0.0, setup.operating_points()
     for point in points:
         if (finer := solved(point, resolution)) is None:
             return None
         findings.append(finer.findings())
         strain = max(strain, max_strain(finer.model))
-        del finer
+        if must_line(controls) and (adhesion := finer.model.plate.adhesion):
+            peeling = max(peeling, adhesion.peeling())
+        finer = adhesion = None
     if (own := solved(points[0], last.fidelity.resolution)) is None:
         return None
-    measured = controls.surface_extremes(x) | {"max_strain": strain}
-    excess = max(measured[name] / limit for name, limit in limits(setup.case.design).items())
+    measured = controls.surface_extremes(x) | {"max_strain": strain, "peeling": peeling}
+    if LINES < peeling <= _SLACK * wanted.get("peeling", np.inf) and not _lines(
+        search, controls, x
+    ):
+        wanted["peeling"] = max(_GENTLER * peeling, LINES / _SLACK)
+    excess = max(measured[name] / limit for name, limit in wanted.items())
     return VerifiedDesign(
-        replace(candidate, fidelity=last.fidelity), own, findings, measured, excess
+        replace(candidate, fidelity=last.fidelity), own, findings, measured, wanted, excess
     )
+
+
+def _lines(search: Search, controls: ControlSet, x: Array) -> bool:
+    """Whether a lowered sheet ends in the state that the design was made for."""
+    search.progress.stage("lowering the sheet onto the design")
+    setup = controls.setup
+    free = replace(setup, case=setup.case.replace(domain={"divisions": None}))
+    for point in setup.operating_points():
+        resolution = for_contact(free, controls.waves)
+        simulation = Simulation(controls, point, resolution, world(), search.counts)
+        try:
+            if simulation.solve(x).regime is not Regime.SMOOTH:
+                return False
+        except SolveError:
+            return False
+    return True

@@ -85,6 +85,14 @@ def factorisation(matrix: PETSc.Mat) -> PETSc.KSP:
     return ksp
 
 
+def negative_pivots(ksp: PETSc.KSP) -> int | None:
+    """How many negative eigenvalues a `factorisation` has; None if it fails. Collective."""
+    ksp.pc.setUp()
+    if ksp.pc.getFailedReason():
+        return None
+    return ksp.comm.tompi4py().bcast(ksp.pc.getFactorMatrix().getMumpsInfog(12))
+
+
 def largest(comm: Comm, values: Array) -> float:
     """The greatest of the values on all ranks, or 0 if that is greater; NaN counts as infinite."""
     local = float(np.max(values, initial=0.0))

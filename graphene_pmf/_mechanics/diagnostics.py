@@ -3,10 +3,11 @@
 import basix
 import numpy as np
 import ufl
+from dolfinx import fem, la
 
 from .. import forms
 from .._types import Array
-from .arrays import largest, owned
+from .arrays import assign, largest, owned
 from .compiling import compiled_expression
 from .discretisations.recovery import Recovery
 from .model import ForwardModel
@@ -14,6 +15,7 @@ from .terms.base import Check
 
 _SMALL = 0.1  # what the paper's "much less than" is taken to mean
 _COARSE = 0.15  # the paper's own mesh leaves about 0.1
+_SPECK = 0.01  # a share of the sheet that is not worth a warning
 
 
 def max_strain(model: ForwardModel) -> float:
@@ -36,6 +38,7 @@ class Diagnosis:
         M, grad_v = plate.moment, ufl.grad(plate.v)
         parts = [M[0, 0], M[1, 1], M[0, 1], grad_v[0, 0], grad_v[0, 1], grad_v[1, 0], grad_v[1, 1]]
         self.recovered = Recovery(model.smoother, ufl.as_vector(parts)).update()
+        self.unresolved = self._unresolved()
         self._sampled = self._sample()
         self.max_strain = max_strain(model)
 
@@ -64,18 +67,46 @@ class Diagnosis:
             )
             name = "estimated mesh error of B with the edges"
             self.checks.append(Check(name, whole, _COARSE, warning))
+        share = self.unresolved_share
+        if share > 0:
+            warning = (
+                "B is not resolved where the sheet wrinkles, or leaves the substrate, more finely "
+                "than the mesh; those parts are hatched in the figures"
+            )
+            self.checks.append(Check("share that is not resolved", share, _SPECK, warning))
         self.checks += [check for term in plate.terms for check in term.checks(self)]
 
     def greatest(self, name: str) -> float:
         """The largest value of one of `_sample`'s quantities, outside a scan's margin."""
         return largest(self._model.comm, self._sampled[name][self._sampled["weight"] > 0])
 
+    @property
+    def unresolved_share(self) -> float:
+        weights, comm = self._model.spaces.weights, self._model.comm
+        return float(
+            comm.allreduce(weights @ owned(self.unresolved)) / comm.allreduce(weights.sum())
+        )
+
+    def _unresolved(self) -> fem.Function:
+        """1 at the nodes that any term marks, and at those near enough for it to reach their B."""
+        spaces = self._model.spaces
+        marked, cells = fem.Function(spaces.nodes), spaces.nodes.dofmap.list
+        masks = [term.unresolved() for term in self._model.plate.terms]
+        assign(marked, np.sum([mask for mask in masks if mask is not None], axis=0) > 0)
+        for _ in range(2 if spaces.degree == 1 else 1):
+            near = marked.x.array[cells].any(axis=1)
+            marked.x.array[:] = 0
+            marked.x.array[cells[near]] = 1
+            marked.x.scatter_reverse(la.InsertMode.add)
+            assign(marked, owned(marked) > 0)
+        return marked
+
     def _ratio(self, error: str, whole: str, floor: float, over: str = "weight") -> float:
         """The ratio of two L² norms. A `whole` below `floor` is round-off, and has no error."""
         sampled = self._sampled
         parts = (sampled[over] * sampled[error], sampled[over] * sampled[whole], sampled["weight"])
         top, bottom, area = self._model.comm.allreduce(np.array([part.sum() for part in parts]))
-        return float(np.sqrt(top / max(bottom, floor**2 * area)))
+        return float(np.sqrt(top / max(bottom, floor**2 * area, 1e-300)))
 
     def _sample(self) -> dict[str, Array]:
         """What the checks are made of, at Gauss points, with lengths in units of L."""
@@ -111,4 +142,5 @@ class Diagnosis:
         sampled = dict(zip(quantities, np.moveaxis(values, -1, 0), strict=True))
         where = spaces.cell_points(points)
         sampled["weight"] *= weights * ~model.setup.in_margin(where * model.scales.length)
+        sampled["weight"] *= ~self.unresolved.x.array[spaces.nodes.dofmap.list].any(axis=1)[:, None]
         return sampled | {"inner": sampled["weight"] * spaces.region.clear_of_edges(where)}

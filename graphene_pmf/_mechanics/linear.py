@@ -14,7 +14,7 @@ from .._setup.resolution import FACTORISABLE
 from .._types import Array
 from . import arrays
 from .plate import DiscretePlate
-from .spectral import FlatSheet, Preconditioner
+from .terms.base import Coupling
 
 if TYPE_CHECKING:
     from .newton import Newton
@@ -69,11 +69,7 @@ class Direct:
         arrays.assemble_matrix(self._form, self.matrix, self._plate.bcs)
 
     def positive(self) -> bool:
-        self.ksp.pc.setUp()
-        if self.ksp.pc.getFailedReason():
-            return False
-        negative = self.ksp.pc.getFactorMatrix().getMumpsInfog(12)
-        return self._plate.comm.bcast(negative) == self._moments
+        return arrays.negative_pivots(self.ksp) == self._moments
 
     def solve(self, b: Array) -> Array:
         x = arrays.solve(self.ksp, b)
@@ -83,14 +79,24 @@ class Direct:
 
 
 class Krylov:
-    """Conjugate gradients, preconditioned by the flat sheet. For P1 on a periodic cell."""
+    """Conjugate gradients on the mixed system.
+
+    The preconditioner gives every search direction its exact moments, so the iteration stays where
+    the bending law holds. The saddle-point matrix is the energy's Hessian there: positive if the
+    state is stable. Right-hand sides must have no part in the moment equations.
+    """
 
     def __init__(
-        self, plate: DiscretePlate, jacobian: fem.Form, flat: FlatSheet, rtol: float
+        self, plate: DiscretePlate, jacobian: fem.Form, preconditioner: Any, rtol: float
     ) -> None:
-        self._plate, self._form, self._flat = plate, jacobian, flat
-        self._preconditioner = Preconditioner(flat)
-        self.matrix = arrays.create_matrix(jacobian, plate.comm, "baij")
+        self._plate, self._form, self._preconditioner = plate, jacobian, preconditioner
+        self.matrix = self._sparse = arrays.create_matrix(jacobian, plate.comm, preconditioner.kind)
+        self.doubtful = False  # whether the preconditioner is not positive
+        self._couplings: list[Coupling] = []
+        if plate.couplings():
+            context = SimpleNamespace(mult=weakly(self._multiply))
+            self.matrix = PETSc.Mat().createPython(self._sparse.getSizes(), context, plate.comm)
+            self.matrix.setUp()
         self.ksp = PETSc.KSP().create(plate.comm)
         self.ksp.setOperators(self.matrix)
         self.ksp.setType("cg")
@@ -100,12 +106,18 @@ class Krylov:
         self.ksp.pc.setPythonContext(SimpleNamespace(apply=weakly(self._preconditioner.apply)))
 
     def assemble(self) -> None:
-        arrays.assemble_matrix(self._form, self.matrix, self._plate.bcs)
-        self._preconditioner.update()
+        arrays.assemble_matrix(self._form, self._sparse, self._plate.bcs)
+        self._couplings = self._plate.couplings()
+        self.doubtful = not self._preconditioner.update(self._sparse, self._couplings)
+
+    def _multiply(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self._sparse.mult(x, y)
+        for _, stiffness, vector in self._couplings:
+            y.array[:] += stiffness * self._plate.comm.allreduce(vector @ x.array_r) * vector
 
     def factorised(self) -> Direct:
         """The direct solver for the same matrix."""
-        return Direct(self._plate, self._form, self.matrix.convert("aij", PETSc.Mat()))
+        return Direct(self._plate, self._form, self._sparse.convert("aij", PETSc.Mat()))
 
     def met_negative_curvature(self) -> bool:
         return self.ksp.getConvergedReason() in _NEGATIVE
@@ -116,14 +128,13 @@ class Krylov:
         Conjugate gradients cannot reduce the part along a negative mode, so they converge only
         after meeting negative curvature, or if there is none.
         """
-        i, j = self._flat.index.T[:, :, None]
-        force = np.zeros((len(i), 6))
-        force[:, :3] = np.sin((i * 12.9898 + j * 78.233 + np.arange(3) * 37.719) ** 2)
-        force.flat[self._plate.fixed_dofs] = 0
+        if self.doubtful:
+            return False
+        force = self._plate.noise()
         usual = self.ksp.rtol
         self.ksp.rtol = 1e-6
         try:
-            self.solve(force.ravel())
+            self.solve(force)
         except Stalled:
             if not self.met_negative_curvature():
                 raise
@@ -145,15 +156,16 @@ class Sensitivity:
 
     def __init__(self, newton: "Newton") -> None:
         self._newton = newton
-        self._solvers: dict[bool, LinearSolver] = {}
+        self._solvers: dict[tuple[Any, bool], LinearSolver] = {}
 
     def update(self, many: bool) -> None:
         """Take the present state. `many` solves with one Jacobian repay a factorisation."""
         newton = self._newton
-        iterative = newton.iterative and not (many and newton.plate.spaces.unknowns <= FACTORISABLE)
-        if iterative not in self._solvers:
-            self._solvers[iterative] = newton.linear_solver(iterative, _ADJOINT_RTOL)
-        self._solver, newton.plate.damping.value = self._solvers[iterative], 0.0
+        factorise = many and newton.plate.spaces.unknowns <= FACTORISABLE
+        iterative = newton.only_iterative or (newton.iterative and not factorise)
+        if (key := (newton.plate.regime, iterative)) not in self._solvers:
+            self._solvers[key] = newton.linear_solver(iterative, _ADJOINT_RTOL)
+        self._solver, newton.plate.damping.value = self._solvers[key], 0.0
         self._solver.assemble()
 
     def solve(self, force: Array, tangent: bool) -> Array:
@@ -164,7 +176,7 @@ class Sensitivity:
         try:
             return self._solver.solve(force)
         except Stalled:
-            if not isinstance(self._solver, Krylov):
+            if not isinstance(self._solver, Krylov) or self._newton.only_iterative:
                 raise
             self._solver = self._solver.factorised()
             return self._solver.solve(force)

@@ -11,13 +11,13 @@ from .._case.scales import Scales
 from .._parallel import Comm
 from .._setup.prepared import PreparedCase
 from .._setup.resolution import Resolution
-from .._types import Array
-from .arrays import assign, reclaim
+from .arrays import reclaim
 from .discretisations import discretise
 from .discretisations.recovery import Recovery
 from .newton import Newton
-from .paths.pressed import press
-from .plate import DiscretePlate
+from .paths import Effort, reach_equilibrium
+from .plate import DiscretePlate, Snapshot
+from .terms.base import Regime
 
 
 class ForwardModel:
@@ -37,24 +37,33 @@ class ForwardModel:
         self.spaces = self.smoother.spaces
         self.plate = plate = DiscretePlate(setup, scales, self.spaces)
         self.newton, self.constant = Newton(plate, counts), plate.constant
-        eps = forms.strain(plate.v, plate.w)
-        self.strain = Recovery(self.smoother, ufl.as_vector([eps[0, 0], eps[1, 1], eps[0, 1]]))
+        self._strains: dict[Regime, Any] = {}
+        self.strain = Recovery(self.smoother, self._strain())
         # The recovered strain itself, not in units of ε; and its curl, which is B in tesla.
         self.true_strain = plate.epsilon * forms.symmetric(*self.strain.field)
         tesla = self.constant(scales.field / scales.strain)
         self.field = tesla * forms.pseudomagnetic_field(self.true_strain, plate.angle)
 
-    def solve(self, loads: Loads, patient: bool = True, known: Array | None = None) -> None:
+    def solve(self, loads: Loads, effort: Effort, known: Snapshot | None = None) -> None:
         """Go to the equilibrium under these loads. If it is `known`, nothing is solved."""
+        if loads.shape is not None:
+            self.newton.follow_mesh()
         if known is None:
             self.newton.counts["solves"] += 1
             self.newton.residuals = []
-            press(self.newton, loads, patient)
+            reach_equilibrium(self.newton, loads, effort)
         else:
-            assign(self.plate.state, known)
-            self.plate.apply(loads)
+            self.plate.restore(known, loads)
+        if self.strain.expression is not self._strain():
+            self.strain.take(self._strain())
         if loads.shape is not None:
             self.smoother.refresh()
+
+    def _strain(self) -> Any:
+        if self.plate.regime not in self._strains:
+            eps = self.plate.stretching.strain()
+            self._strains[self.plate.regime] = ufl.as_vector([eps[0, 0], eps[1, 1], eps[0, 1]])
+        return self._strains[self.plate.regime]
 
     def recovery(self, expression: Any, unit: float = 1.0) -> Recovery:
         """What makes a nodal field of a scalar expression, in multiples of `unit`."""

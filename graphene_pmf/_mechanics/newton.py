@@ -5,6 +5,7 @@ far it may go.
 """
 
 from collections import Counter
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -15,16 +16,21 @@ from .._errors import SolveError
 from .._parallel import shared
 from .._setup.resolution import spectral
 from .._types import Array
-from .arrays import assemble_scalar, assemble_vector, largest, matrix_of, owned
+from .arrays import assemble_scalar, assemble_vector, largest, matrix_of, multiply, owned
 from .compiling import compiled
 from .linear import Direct, Krylov, LinearSolver, MomentSolver, Stalled, weakly
+from .membrane import Membrane
 from .options import Options
 from .plate import DiscretePlate
-from .spectral import FlatSheet
+from .spectral import FlatSheet, Preconditioner
+from .terms.base import Regime, Step
 
 _STEP_TOLERANCE = 1e-6  # the error after such a Newton step is about its square
 _ROUNDING_STEP = 1e-4  # a shorter step changes the energy by less than its rounding error
 _DAMPING_FACTOR = 4  # by which the damping rises after a failure, and falls after a full step
+# Short steps with a Jacobian that is still not positive are creeping towards a saddle.
+_SADDLE_TRIES, _SADDLE_STEP = 6, 3e-3
+_AMPLIFICATIONS = 16  # each favours the unstable modes by a third or more
 _Reason = PETSc.SNES.ConvergedReason
 
 
@@ -33,36 +39,63 @@ class Newton:
 
     def __init__(self, plate: DiscretePlate, counts: Counter[str]) -> None:
         self.plate, self.counts = plate, counts
-        self._energy, self._residual, self.jacobian = (
-            compiled(form) for form in (plate.functional, plate.residual, plate.jacobian)
-        )
+        self._compiled: dict[Regime, list[Any]] = {}
         spaces, settings = plate.spaces, plate.setup.case.solver
         self.flat = FlatSheet(plate) if spectral(plate.setup) else None
         self.options = Options(settings.petsc_options)
-        self._own_ksp = not self.options.choose_linear_solver
-        self.iterative = self.flat is not None and self._own_ksp and settings.linear != "direct"
-        self._solvers: dict[bool, tuple[PETSc.SNES, Any]] = {}
+        self._may_iterate = not self.options.choose_linear_solver and settings.linear != "direct"
+        self._solvers: dict[tuple[Regime, bool], tuple[PETSc.SNES, Any]] = {}
         layout = (len(owned(plate.state)), None), spaces.state.dofmap.index_map_bs, plate.comm
         self._x, self._f = PETSc.Vec().createMPI(*layout), PETSc.Vec().createMPI(*layout)
         self.stable = False
+        self.on_step: Callable[[], None] = lambda: None
         self.residuals: list[float] = []
         # What SNES's callbacks tell each other during one `relax`.
-        self._steps_left = 0
+        self._steps_left, self._tolerance = 0, _STEP_TOLERANCE
         self._last_step = np.inf  # its relative size
         self._level = np.inf  # the energy
-        self._damping = 0.0
+        self._damping, self._not_positive = 0.0, 0  # and how often it has had to rise
         self._error: Exception | None = None
 
-    def relax(self, most_steps: int) -> None:
-        """Go to an equilibrium and find whether it is `stable`, or raise SolveError."""
+    @property
+    def only_iterative(self) -> bool:
+        """In partial contact the Jacobian has couplings, which no factorisation holds."""
+        return self.plate.regime is Regime.PARTIAL
+
+    @property
+    def iterative(self) -> bool:
+        """Whether conjugate gradients are used, in the plate's present regime."""
+        return self.only_iterative or (self._may_iterate and self.flat is not None)
+
+    @property
+    def _own_ksp(self) -> bool:
+        return self.only_iterative or not self.options.choose_linear_solver
+
+    @property
+    def _forms(self) -> list[Any]:
+        """The energy, the residual and the Jacobian."""
+        if self.plate.regime not in self._compiled:
+            self._compiled[self.plate.regime] = [compiled(form) for form in self.plate.equations]
+        return self._compiled[self.plate.regime]
+
+    def energy(self) -> float:
+        return assemble_scalar(self._forms[0]) + sum(c.energy for c in self.plate.couplings())
+
+    def relax(self, most_steps: int, tolerance: float | None = None) -> None:
+        """Go to an equilibrium and find whether it is `stable`, or raise SolveError.
+
+        With a looser `tolerance` on the step it only comes near one.
+        """
+        self._tolerance = tolerance or _STEP_TOLERANCE
         plate, iterative = self.plate, self.iterative
         self._steps_left, self._last_step, self._error = most_steps, np.inf, None
-        self._level = assemble_scalar(self._energy)
+        plate.revise(afresh=True)
+        self._level, self._not_positive = self.energy(), 0
         self._damping = plate.support.damping_range()[0]
         while True:
             snes, solver = self._snes(iterative)
             self._x.array[:] = owned(plate.state)
-            with self.options.in_force(snes):
+            with self.options.in_force(snes, not self.only_iterative):
                 snes.solve(None, self._x)
             if self._error is not None:
                 raise self._error
@@ -73,7 +106,7 @@ class Newton:
             if reason != _Reason.DIVERGED_LINEAR_SOLVE or not iterative or self._steps_left <= 0:
                 words = {v: k for k, v in vars(_Reason).items() if k.isupper()}.get(reason, reason)
                 raise SolveError(f"Newton's method did not converge ({words})")
-            if solver.met_negative_curvature():
+            if self.only_iterative or solver.met_negative_curvature():
                 self._steps_left -= 1
                 self._damp_more()
             else:
@@ -81,19 +114,63 @@ class Newton:
                 iterative = False
         self._test_stability(solver)
 
+    def softest_mode(self) -> Array:
+        """The directions in which an unstable state gives way, the softest most of all.
+
+        A damped Newton step on its own quadratic model amplifies those and no others.
+        """
+        plate, dofs = self.plate, self.plate.spaces.displacement_dofs[:, 2]
+        damped, plain = (self.linear_solver(self.iterative, rtol=1e-3) for _ in range(2))
+        plate.damping.value = self._damping = 0.0
+        plain.assemble()
+        for _ in range(40):
+            self._damp_more()
+            plate.damping.value = self._damping
+            damped.assemble()
+            if damped.positive():
+                break
+        force = plate.noise()
+        force[dofs] += 0.1  # of two ways that are alike, the sheet takes upwards
+        force[plate.fixed_dofs] = 0
+        mode, lengths = damped.solve(force), plate.scales.strain ** np.array([0.5, 0.5, 0])
+        for _ in range(_AMPLIFICATIONS):
+            force = multiply(plain.matrix, mode)
+            force[plate.spaces.moment_dofs] = 0
+            mode -= damped.solve(force)
+            mode /= largest(plate.comm, abs(mode[plate.spaces.displacement_dofs] * lengths))
+        return mode
+
+    def nudge(self, direction: Array) -> None:
+        """Move along a direction as a step would, whatever it does to the energy."""
+        plate = self.plate
+        steps = [term.step(direction[plate.spaces.displacement_dofs]) for term in plate.terms]
+        self._move(owned(plate.state).copy(), direction, 1.0, steps)
+
+    def _move(self, start: Array, direction: Array, fraction: float, steps: list[Step]) -> None:
+        self.plate.move(start + fraction * direction)
+        for step in steps:
+            if step.deflection:
+                self.deflect(step.deflection(fraction))
+
     def linear_solver(self, iterative: bool, rtol: float) -> LinearSolver:
         """A new solver for this plate's Jacobian, not yet assembled."""
+        plate, jacobian = self.plate, self._forms[2]
+        if iterative and plate.regime is Regime.PARTIAL:
+            return Krylov(plate, jacobian, Membrane(plate, weakly(self.moments)), rtol)
         if iterative and self.flat:
-            return Krylov(self.plate, self.jacobian, self.flat, rtol)
-        return Direct(self.plate, self.jacobian)
+            return Krylov(plate, jacobian, Preconditioner(self.flat), rtol)
+        return Direct(plate, jacobian)
+
+    def moments(self, w: Array) -> Array:
+        return self.flat.moments(w).T.ravel() if self.flat else self._moment_solver(w)
 
     def deflect(self, w: Array) -> None:
         """Set w, and the moments that the bending law gives it."""
         state, spaces = self.plate.state.x, self.plate.spaces
-        moments = self.flat.moments(w).T.ravel() if self.flat else self._moment_solver(w)
         state.array[spaces.displacement_dofs[:, 2]] = w
-        state.array[spaces.moment_dofs] = moments
+        state.array[spaces.moment_dofs] = self.moments(w)
         state.scatter_forward()
+        self.plate.settle()
 
     def _test_stability(self, solver: LinearSolver) -> None:
         # The last Jacobian is one negligible step old, so it serves unless it was damped.
@@ -106,14 +183,16 @@ class Newton:
                 self.stable = solver.positive()
                 return
             except Stalled:
+                if self.only_iterative:
+                    raise
                 self.counts["direct_fallbacks"] += 1
-        direct = Direct(self.plate, self.jacobian)
+        direct = Direct(self.plate, self._forms[2])
         direct.assemble()
         self.stable = direct.positive()
 
     def _snes(self, iterative: bool) -> tuple[PETSc.SNES, Any]:
-        if iterative not in self._solvers:
-            solver = self.linear_solver(iterative, rtol=1e-4)
+        if (key := (self.plate.regime, iterative)) not in self._solvers:
+            solver = self.linear_solver(iterative, rtol=1e-2 if self.only_iterative else 1e-4)
             snes = PETSc.SNES().create(self.plate.comm)
             snes.setKSP(solver.ksp)
             snes.setFunction(weakly(self._assemble_residual), self._f)
@@ -122,15 +201,15 @@ class Newton:
             snes.setConvergenceTest(weakly(self._converged))
             snes.getLineSearch().setType("none")
             snes.setLineSearchPreCheck(weakly(self._choose_step))
-            self._solvers[iterative] = snes, solver
-        return self._solvers[iterative]
+            self._solvers[key] = snes, solver
+        return self._solvers[key]
 
     def _assemble_residual(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
         # `_choose_step` has put the plate here already, unless a user's line search went further.
         plate, state = self.plate, owned(self.plate.state)
         if largest(plate.comm, abs(x.array_r - state) - 1e-13 * (1 + abs(state))) > 0:
             plate.move(x.array_r)
-        f.array[:] = assemble_vector(self._residual)
+        f.array[:] = assemble_vector(self._forms[1])
         f.array[plate.fixed_dofs] = 0
 
     def _assemble_jacobian(
@@ -139,11 +218,15 @@ class Newton:
         for _ in range(12):
             self.plate.damping.value = self._damping
             solver.assemble()
-            if not (self._own_ksp and isinstance(solver, Direct)) or solver.positive():
+            if isinstance(solver, Krylov):
+                if not solver.doubtful:
+                    return
+            elif not self._own_ksp or solver.positive():
                 return
             self._damp_more()
 
     def _damp_more(self) -> None:
+        self._not_positive += 1
         least = self.plate.support.damping_range()[1]
         self._damping = _DAMPING_FACTOR * max(self._damping, least)
 
@@ -165,36 +248,65 @@ class Newton:
         self._last_step = max(step.size for step in steps)
         self.counts["newton_steps"] += 1
         self._steps_left -= 1
+        self.on_step()
         fraction, before = min(step.longest for step in steps), self._level
         for _ in range(40):
-            plate.move(start + fraction * direction)
-            for step in steps:
-                if step.deflection:
-                    self.deflect(step.deflection(fraction))
+            self._move(start, direction, fraction, steps)
             if self._last_step < _STEP_TOLERANCE:
                 break
-            self._level = assemble_scalar(self._energy)
+            self._level = self.energy()
             if self._last_step < _ROUNDING_STEP or self._level <= before + 1e-13 * abs(before):
                 break
             fraction *= 0.1 if self._level - before > 100 * abs(before) else 0.5
         else:
             raise SolveError("no Newton step lowers the energy")
-        if fraction == 1 and self._damping:
+        if (
+            self._not_positive
+            and self._damping
+            and fraction == 1
+            and self._last_step > _ROUNDING_STEP
+        ):
+            self._go_further(start, direction, steps)
+        if plate.revise(afresh=False):
+            self._level, self._last_step = self.energy(), max(self._last_step, _ROUNDING_STEP)
+        if fraction == min(step.longest for step in steps) and self._damping:
             self._damping /= _DAMPING_FACTOR
             if self._damping < plate.support.damping_range()[1]:
                 self._damping = 0.0
 
+    def _go_further(self, start: Array, direction: Array, steps: list[Step]) -> None:
+        """Damping makes a step far too short along a mode that is giving way, so double it."""
+        if self.plate.regime is Regime.SMOOTH:
+            return
+        fraction = 1
+        while fraction * self._last_step < 0.25:
+            self._move(start, direction, 2 * fraction, steps)
+            if not (level := self.energy()) < self._level:
+                return self._move(start, direction, fraction, steps)
+            fraction, self._level = 2 * fraction, level
+
+    def follow_mesh(self) -> None:
+        self.__dict__.pop("_moment_solver", None)
+
     @cached_property
     def _moment_solver(self) -> MomentSolver:
-        return MomentSolver(self.plate, matrix_of(self.jacobian, self.plate.comm))
+        return MomentSolver(self.plate, matrix_of(self._forms[2], self.plate.comm))
 
     def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
         self.residuals.append(norms[2])
         if self._error is not None or not np.isfinite(norms[2]):
             return _Reason.DIVERGED_LINE_SEARCH
         rtol, atol, stol, max_it = snes.getTolerances()
-        tolerance = (stol or _STEP_TOLERANCE) * (1e-3 if self.plate.damping.value else 1)
+        damped = self.plate.damping.value and self._tolerance == _STEP_TOLERANCE
+        tolerance = (stol or self._tolerance) * (1e-3 if damped else 1)
         if iteration and self._last_step < tolerance:
+            return _Reason.CONVERGED_SNORM_RELATIVE
+        near_saddle = damped and self._not_positive >= _SADDLE_TRIES
+        if (
+            near_saddle
+            and self.plate.regime is not Regime.SMOOTH
+            and self._last_step < _SADDLE_STEP
+        ):
             return _Reason.CONVERGED_SNORM_RELATIVE
         if norms[2] <= max(atol, rtol * self.residuals[0]):
             return _Reason.CONVERGED_FNORM_ABS

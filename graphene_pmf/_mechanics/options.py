@@ -24,7 +24,10 @@ class Options:
         )
 
     @contextmanager
-    def in_force(self, snes: PETSc.SNES) -> Iterator[None]:
+    def in_force(self, snes: PETSc.SNES, with_linear_solver: bool) -> Iterator[None]:
+        if self.choose_linear_solver and not with_linear_solver:
+            yield
+            return
         database = PETSc.Options(PREFIX)
         for key, value in self._options.items():
             database[key] = (

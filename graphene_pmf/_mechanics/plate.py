@@ -1,12 +1,13 @@
 """The discrete plate: its state, the loads on it, and the sum of its energy terms."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import ufl
 from dolfinx import fem
 
+from .. import forms
 from .._case.loads import Loads
 from .._case.scales import Scales
 from .._errors import SolveError
@@ -17,10 +18,25 @@ from .._types import Array
 from .arrays import assign, owned
 from .discretisations.spaces import Spaces
 from .terms.adhesion import Adhesion
-from .terms.base import EnergyTerm
+from .terms.base import Coupling, EnergyTerm, Regime
+from .terms.elasticity import Stretching
 from .terms.suspension import Suspension
 
 _SQUEEZED = 0.1  # of its area: a moved cell that is smaller no longer gives a usable solve
+
+
+class Equations(NamedTuple):
+    functional: ufl.Form
+    residual: ufl.Form
+    jacobian: ufl.Form  # with the damping that Newton's method may add
+
+
+class Snapshot(NamedTuple):
+    """All of a state that its loads do not say. It is this rank's part."""
+
+    state: Array
+    regime: Regime
+    stuck: Any
 
 
 class DiscretePlate:
@@ -43,20 +59,49 @@ class DiscretePlate:
         if spaces.region.conditions:
             self.v = self.v + self.input("edge", 2)
 
+        prestrain = (self.constant(part / scales.strain) for part in sheet.prestrain)
+        self.prestrain = forms.symmetric(*prestrain)
+        self.regime = Regime.SMOOTH
+        self._equations: dict[Regime, Equations] = {}
+
         self.terms = [kind(self) for kind in members(EnergyTerm) if kind.acts(setup)]
         self.support = next(t for t in self.terms if isinstance(t, Adhesion | Suspension))
+        self.stretching = next(term for term in self.terms if isinstance(term, Stretching))
         self.adhesion = self.support if isinstance(self.support, Adhesion) else None
         points, zero = spaces.cell_points(spaces.reference_nodes), self.constant(0)
         held = [spaces.displacement.sub(i) for i in range(self.support.held)]
-        self.bcs = [fem.dirichletbc(zero, spaces.region.held_dofs(V, points), V) for V in held]
-        indices = (bc.dof_indices() for bc in self.bcs)
-        self.fixed_dofs = np.concatenate([dofs[:count] for dofs, count in indices])
+        self._bcs = [fem.dirichletbc(zero, spaces.region.held_dofs(V, points), V) for V in held]
+        indices = (bc.dof_indices() for bc in self._bcs)
+        self._fixed_dofs = np.concatenate([dofs[:count] for dofs, count in indices])
 
-        self.functional = sum(term.energy() for term in self.terms)
-        self.residual = ufl.derivative(self.functional, self.state)
-        trial, test = (spaces.split(f(spaces.state)) for f in (ufl.TrialFunction, ufl.TestFunction))
-        damping = self.damping * self.support.damping(trial, test)
-        self.jacobian = ufl.derivative(self.residual, self.state) + damping
+    @property
+    def unpinned(self) -> bool:
+        """Whether a periodic cell is held by its `Anchor` alone."""
+        return self.setup.flake is None and self.adhesion is not None and self.adhesion.widened
+
+    @property
+    def bcs(self) -> list[Any]:
+        return [] if self.unpinned else self._bcs
+
+    @property
+    def fixed_dofs(self) -> Array:
+        return self._fixed_dofs[: 0 if self.unpinned else None]
+
+    def couplings(self) -> list[Coupling]:
+        return [coupling for term in self.terms for coupling in term.couplings()]
+
+    @property
+    def equations(self) -> Equations:
+        """Those of the present regime."""
+        if self.regime not in self._equations:
+            functional = sum(term.energy() for term in self.terms)
+            residual = ufl.derivative(functional, self.state)
+            kinds = ufl.TrialFunction, ufl.TestFunction
+            trial, test = (self.spaces.split(kind(self.spaces.state)) for kind in kinds)
+            damping = sum(term.damping(trial, test) for term in self.terms)
+            jacobian = ufl.derivative(residual, self.state) + self.damping * damping
+            self._equations[self.regime] = Equations(functional, residual, jacobian)
+        return self._equations[self.regime]
 
     def constant(self, value: float) -> fem.Constant:
         """A number for a form, kept out of the compiled code so that the form is compiled once."""
@@ -88,6 +133,37 @@ class DiscretePlate:
         assign(self.state, state)
         for term in self.terms:
             term.follow()
+        self.settle()
+
+    def settle(self) -> None:
+        for term in self.terms:
+            term.settle()
+
+    def revise(self, afresh: bool) -> bool:
+        """Find which nodes are stuck, and say whether that has changed the energy."""
+        if self.regime is Regime.SMOOTH:
+            return False
+        changed = self.adhesion.revise(afresh) if self.adhesion else False
+        if changed or afresh:
+            self._take_contact()
+        return changed
+
+    def _take_contact(self) -> None:
+        for term in self.terms:
+            term.take_contact()
+        self.settle()
+
+    def snapshot(self) -> Snapshot:
+        stuck = self.adhesion.stuck if self.adhesion else None
+        return Snapshot(owned(self.state).copy(), self.regime, stuck)
+
+    def restore(self, snapshot: Snapshot, loads: Loads) -> None:
+        self.regime = snapshot.regime
+        assign(self.state, snapshot.state)
+        self.apply(loads)
+        if self.adhesion:
+            self.adhesion.stuck = snapshot.stuck
+        self._take_contact()
 
     def geometry(self, loads: Loads) -> Array:
         """The mesh's geometry nodes under these loads. Local."""
@@ -113,6 +189,14 @@ class DiscretePlate:
     def displaced(self, points: Array) -> Array:
         """Where the nodes have slid to, in nm. Local."""
         return points + self.scales.slide * self.slide()
+
+    def noise(self) -> Array:
+        """A force with some of every mode in it, the same on any number of ranks. Local."""
+        i, j = np.rint(self.points / self.scales.length * 10007).T[:, :, None]
+        force = np.zeros_like(owned(self.state))
+        force[self.spaces.displacement_dofs] = np.sin((1.298 * i + 0.782 * j + [0, 37, 75]) ** 2)
+        force[self.fixed_dofs] = 0
+        return force
 
     def shape_derivative(self, shift: Any) -> ufl.Form:
         """The change in the residual as the mesh moves by `shift`, a trial function."""

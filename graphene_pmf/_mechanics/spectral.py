@@ -51,18 +51,17 @@ class FlatSheet:
 
 
 class Preconditioner:
-    """A PETSc shell preconditioner for conjugate gradients on the mixed system.
+    """The flat sheet as a preconditioner, for a sheet that touches everywhere.
 
     It works in v and the gap, because the adhesion, by far the stiffest term, is diagonal there.
-    It gives every search direction its exact moments, so the iteration stays where the bending
-    law holds. The saddle-point matrix is the energy's Hessian there: positive if the state is
-    stable. Right-hand sides must have no part in the moment equations.
     """
+
+    kind = "baij"  # of matrix
 
     def __init__(self, flat: FlatSheet) -> None:
         self._flat = flat
 
-    def update(self) -> None:
+    def update(self, matrix: PETSc.Mat, couplings: list) -> bool:
         """Fit the mean stiffness and tension to the plate's present state."""
         flat, plate = self._flat, self._flat.plate
         assert plate.adhesion is not None
@@ -72,11 +71,13 @@ class Preconditioner:
         contact = np.maximum(contact, 0.01 * at_rest) + float(plate.damping.value) * at_rest
         sums = plate.comm.allreduce(np.array([np.sqrt(contact).sum(), np.sum(slope**2)]))
         root_stiffness, square_slope = sums / flat.node_total
+        taut = max(sum(plate.scales.sheet.prestrain[:2]) / 2, 0) / plate.scales.strain
         self._softness = 1 / (
             plate.scales.kappa * flat.bending
-            + square_slope / 2 * flat.laplacian
+            + (square_slope / 2 + taut) * flat.laplacian
             + root_stiffness**2 * flat.node_area
         )
+        return True
 
     def apply(self, pc: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
         flat = self._flat

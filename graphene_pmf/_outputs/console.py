@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._case.observables import OBSERVABLES
+from .nodes import trusted_field
 from .result import Result
 
 
 def result_lines(result: Result) -> Iterator[str]:
     """A result's main figures, the verified misfit first."""
-    summary, field = result.summary, result.fields["B_T"]
-    if "margin" in result.fields and not result.fields["margin"].all():
-        field = field[~result.fields["margin"]]
+    summary, field = result.summary, trusted_field(result)
     rows = single_numbers(result)
     if result.verified_misfit is not None:
         rows.append(("verified misfit", f"{result.verified_misfit:.4f}"))
@@ -35,6 +34,13 @@ def result_lines(result: Result) -> Iterator[str]:
         ("largest slope", f"{summary['max_slope']:.3g}"),
         ("equilibrium", "stable" if summary["stable"] else "unstable"),
     ]
+    if (share := summary.get("contact_fraction")) is not None:
+        rows.append(("contact", f"{100 * share:.3g} % of the sheet, {summary['placement']}"))
+    if share != 1 and "deflection_nm" in summary:
+        rows.append(("sheet height", "{:.4g} to {:.4g} nm".format(*summary["deflection_nm"])))
+    if bubble := summary.get("bubble"):
+        text = "radius {radius_nm:.3g} nm, height {height_nm:.3g} nm, at {pressure_Pa:.3g} Pa"
+        rows.append(("bubble", text.format(**bubble)))
     rows += [
         (label, "no equilibrium" if misfit is None else f"misfit {misfit:.4f}")
         for label, misfit in summary.get("sensitivity", {}).items()

@@ -108,7 +108,8 @@ def _parts(directory: Path) -> set[str]:
         return set()
     case = (directory / "case.toml").read_text(encoding="utf-8", errors="replace")
     copies = [SUBSTRATE_FILE, *(file.name for file in directory.glob("input-*"))]
-    return {*_FIGURES, *(name for name in copies if f'file = "{name}"' in case)}
+    heavy = (file.name for file in directory.glob("input-mesh*.h5"))
+    return {*_FIGURES, *heavy, *(name for name in copies if f'file = "{name}"' in case)}
 
 
 def _write_vtu(result: Result, path: Path) -> None:

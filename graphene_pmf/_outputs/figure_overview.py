@@ -1,6 +1,7 @@
 """The overview: target, achieved field and substrate side by side."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,8 +14,9 @@ from .._geometry.frame import Frame
 from .._targets.build import build_target
 from .._types import Array
 from .console import single_numbers
+from .figure_cut import draw_cut
 from .figure_style import DIVERGING, DPI, centred_scale, is_flat, length_scale, observable_label
-from .nodes import frame_of, interpolate, locator, outline, repeats
+from .nodes import frame_of, interpolate, locator, outline, repeats, trusted_field, untrusted
 from .result import Result
 
 _PIXELS = 400  # along the longer side of a panel
@@ -31,6 +33,7 @@ class _Panel:
     scale: Normalize | None = None
     ends: str = "neither"
     hatched: Array | None = None
+    touching: Array | None = None
 
 
 class _Canvas:
@@ -52,8 +55,9 @@ class _Canvas:
         self._located = self._locate(self.points)
         self.covered = np.isfinite(self._located[1][:, 0])
         self.edges = xy[outline(result)]
-        margin = result.fields.get("margin")
+        margin = untrusted(result)
         self.margin = None if margin is None or not margin.any() else self.sample(margin) > 0.5
+        self.only_unresolved = "margin" not in result.fields
 
     def inside(self, points: Array) -> Array:
         return np.isfinite(self._locate(points)[1][:, 0])
@@ -62,8 +66,8 @@ class _Canvas:
         return interpolate(values.astype(float), self._located)
 
     def trusted(self, values: Array) -> Array:
-        """The pixels outside a scan's margin, which alone set a colour scale."""
-        return values if self.margin is None else values[~self.margin]
+        """The pixels where B is reliable, which alone set a colour scale."""
+        return values if self.margin is None or self.margin.all() else values[~self.margin]
 
 
 def overview_figure(result: Result) -> Figure:
@@ -74,10 +78,16 @@ def overview_figure(result: Result) -> Figure:
     columns = 1 if width > 3 * height else min(len(panels), _COLUMNS)
     rows = -(-len(panels) // columns)
     panel_height = np.clip((8.0 if columns == 1 else 3.1) * height / width, 1.0, 6.0)
-    size = (10 if columns == 1 else 4.5 * columns, rows * (panel_height + 0.8) + 0.7)
-    figure = Figure(figsize=size, dpi=DPI, layout="compressed")
+    cut = "contact" in result.fields and not result.fields["contact"].all()
+    size = (10 if columns == 1 else 4.5 * columns, rows * (panel_height + 0.8) + 0.7 + 2.3 * cut)
+    figure = Figure(figsize=size, dpi=DPI, layout="constrained" if cut else "compressed")
+    parts: Any = figure.subfigures(2, height_ratios=[size[1] - 3, 2.3]) if cut else (figure, None)
+    maps, below = parts
     for number, panel in enumerate(panels):
-        _draw(figure.add_subplot(rows, columns, number + 1), panel, canvas)
+        _draw(axes := maps.add_subplot(rows, columns, number + 1), panel, canvas)
+        if panel.touching is not None and below:
+            ends = draw_cut(below.add_subplot(), result)
+            axes.plot(*ends.T / length_scale(canvas.frame.length)[0], "--", color="crimson", lw=1.2)
     figure.suptitle(_headline(result), fontsize=13)
     figure.supxlabel(_caption(result, canvas, panels), fontsize=9, color="0.3")
     return figure
@@ -89,15 +99,28 @@ def _panels(result: Result, canvas: _Canvas) -> list[_Panel]:
     field = canvas.sample(result.fields["B_T"])
     scale = centred_scale(canvas.trusted(field))
     field_panel = _Panel("Pseudomagnetic field", "B (T)", field, DIVERGING, *scale)
+    contact = _contact(result, canvas)
     if count == 0:
-        return [field_panel, *causes[:2]]
+        return [field_panel, causes[0], *(contact or causes[1:2])]
     if all(target.observable != "B" for target in result.case.target):
         causes.insert(1, field_panel)
     panels = []
     for row in range(min(count, _MAX_TARGETS)):
         panels += _target_panels(result, canvas, row, count)
         panels += causes[row : row + 1] or [_difference(panels[-2], panels[-1], canvas)]
-    return panels
+    return panels + (contact and [*contact, *causes[count : count + 2]])
+
+
+def _contact(result: Result, canvas: _Canvas) -> list[_Panel]:
+    """The sheet's height and where it touches, unless that is everywhere."""
+    fields = result.fields
+    if "contact" not in fields or fields["contact"].all():
+        return []
+    heights, touching = (
+        canvas.sample(fields["displacement_nm"][:, 2]),
+        canvas.sample(fields["contact"]),
+    )
+    return [_Panel("Sheet (dotted: touching)", "w (nm)", heights, "cividis", touching=touching)]
 
 
 def _target_panels(result: Result, canvas: _Canvas, index: int, count: int) -> list[_Panel]:
@@ -156,7 +179,7 @@ def _causes(result: Result, canvas: _Canvas) -> list[_Panel]:
     if "substrate_nm" in fields and not is_flat(fields["substrate_nm"], size):
         heights = canvas.sample(fields["substrate_nm"])
         panels.append(_Panel("Substrate", "height (nm)", heights, "cividis"))
-    elif not is_flat(displacement[:, 2], size):
+    elif not is_flat(displacement[:, 2], size) and not _contact(result, canvas):
         heights = canvas.sample(displacement[:, 2])
         panels.append(_Panel("Sheet height", "w (nm)", heights, "cividis"))
     slide = canvas.sample(np.hypot(displacement[:, 0], displacement[:, 1]))
@@ -188,7 +211,14 @@ def _draw(axes: Axes, panel: _Panel, canvas: _Canvas) -> None:
         interpolation="nearest",
     )
     x, y = (canvas.points / nm).T.reshape(2, *canvas.counts)
-    for region, hatch in ((canvas.margin, "///"), (panel.hatched, "\\\\\\")):
+    if panel.touching is not None:
+        share = np.nan_to_num(panel.touching).reshape(x.shape)
+        dots = axes.contourf(x, y, share, [0.5, 1.5], colors="none", hatches=[".."])
+        dots.set_edgecolor("0.5")
+        dots.set_linewidth(0.8)
+    # Heights are reliable even where B is not.
+    margin = None if panel.colours == "cividis" and canvas.only_unresolved else canvas.margin
+    for region, hatch in ((margin, "///"), (panel.hatched, "\\\\\\")):
         if region is not None and region.any():
             marks = axes.contourf(
                 x, y, region.reshape(x.shape), [0.5, 1.5], colors=[(1, 1, 1, 0.45)], hatches=[hatch]
@@ -212,13 +242,13 @@ def _headline(result: Result) -> str:
         parts.append(f"Verified misfit {summary['verified_misfit']:.3f}")
     elif summary.get("misfit") is not None:
         parts.append(f"Misfit {summary['misfit']:.3f} (not verified)")
-    field = result.fields["B_T"]
-    if "margin" in result.fields and not result.fields["margin"].all():
-        field = field[~result.fields["margin"].astype(bool)]
+    field = trusted_field(result)
     low, high = (round(float(value), 9) + 0.0 for value in (field.min(), field.max()))
     parts.append(f"B from {low:.3g} to {high:.3g} T".replace(" -", " −"))
     if summary.get("max_strain") is not None:
         parts.append(f"largest strain {round(100 * summary['max_strain'], 9):.2g} %")
+    if (share := summary.get("contact_fraction")) is not None:
+        parts.append(f"{100 * share:.3g} % in contact")
     if summary.get("stable") is False:
         parts.append("UNSTABLE equilibrium")
     return "   ·   ".join(parts)
@@ -229,7 +259,9 @@ def _caption(result: Result, canvas: _Canvas, panels: list[_Panel]) -> str:
     if canvas.tiled:
         parts.append("One periodic cell is outlined.")
     if canvas.margin is not None:
-        parts.append("Hatched /// : the scan's margin, where the field is not reliable.")
+        reasons = {"margin": "the scan's margin", "unresolved": "wrinkles or a contact line"}
+        where = " and ".join(text for name, text in reasons.items() if name in result.fields)
+        parts.append(f"Hatched /// : {where}, where the field is not reliable.")
     if any(panel.hatched is not None and panel.hatched.any() for panel in panels):
         parts.append("Hatched \\\\\\ : no weight in the misfit.")
     return "  ".join(parts)

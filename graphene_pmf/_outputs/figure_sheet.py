@@ -13,7 +13,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from .._geometry.frame import Frame
 from .._types import Array
 from .figure_style import DIVERGING, DPI, centred_scale, is_flat, length_scale, round_down
-from .nodes import frame_of, interpolate, locator, node_grid, outline, repeats
+from .nodes import frame_of, interpolate, locator, node_grid, outline, repeats, untrusted
 from .result import Result
 
 _FACES = 12_000  # about as many as are drawn, whatever the mesh
@@ -35,7 +35,10 @@ def sheet_figure(result: Result) -> Figure:
     else:
         title = _in_perspective(figure, faces, colours, frame)
         title = ("One cell of the " if repeats(result) else "The ") + title
-    figure.suptitle(title + ("; the scan's margin is grey" if margin.any() else ""), fontsize=12)
+    grey = (
+        "; the scan's margin is grey" if "margin" in fields else "; B is not resolved in the grey"
+    )
+    figure.suptitle(title + grey * bool(margin.any()), fontsize=12)
     bar = figure.add_axes((0.88, 0.2, 0.022, 0.6))
     figure.colorbar(ScalarMappable(scale, DIVERGING), cax=bar, label="B (T)", extend=ends)
     return figure
@@ -44,7 +47,8 @@ def sheet_figure(result: Result) -> Figure:
 def _faces(result: Result, frame: Frame) -> Array:
     """Small polygons (F, corners, 7), with x, y, the displacement, B and the margin at each."""
     fields = result.fields
-    margin = fields.get("margin", np.zeros(len(fields["B_T"])))
+    margin = untrusted(result)
+    margin = np.zeros(len(fields["B_T"])) if margin is None else margin
     values = np.column_stack([fields["xy_nm"], fields["displacement_nm"], fields["B_T"], margin])
     if node_grid(result) is None and len(fields["triangles"]) <= 3 * _FACES:
         faces = values[fields["triangles"]]

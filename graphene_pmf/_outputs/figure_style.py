@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.colors import Normalize
 
 from .._case.observables import OBSERVABLES
-from .._case.schema import Target
+from .._case.target import Target
 from .._types import Array
 from .._units import working_unit
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 import ufl
 
-from .._case.schema import Target
+from .._case.target import Target
 from .._mechanics.arrays import assemble_scalar, multiply
 from .._types import Array
 from .._units import named_quantity

@@ -32,7 +32,7 @@ class Excess(Integral):
 
 
 def penalties(simulation: "Simulation", aims: dict[str, float], stiffness: float) -> list[Excess]:
-    """The terms that hold the strain, and the gap in units of s*, near these aims."""
+    """The terms that hold the strain, the gap over s* and the peeling energy near these aims."""
     model, adhesion, found = simulation.model, simulation.model.plate.adhesion, []
     if "max_strain" in aims:
         strain = forms.principal_strain(model.true_strain)
@@ -41,4 +41,7 @@ def penalties(simulation: "Simulation", aims: dict[str, float], stiffness: float
         nodal = Recovery(Nodal(model.spaces), adhesion.separation / adhesion.rest_gap)
         gap = simulation.recovered("gap", nodal)
         found.append(Excess(simulation, "gap", gap, aims["gap"], stiffness))
+    if "peeling" in aims and adhesion:
+        peeling = simulation.recovered("peeling", adhesion.peeling_field)
+        found.append(Excess(simulation, "peeling", peeling, aims["peeling"], stiffness))
     return found

@@ -11,6 +11,7 @@ from dolfinx import fem
 from .. import forms
 from .._errors import InputError
 from .._mechanics.arrays import assemble_scalar, assign
+from .._mechanics.discretisations.spaces import composite_rule
 from .._mechanics.model import ForwardModel
 from .._parallel import together
 from .._targets.build import TargetField
@@ -68,9 +69,7 @@ class Mismatch(Integral):
         # A composite rule, so that a jump that cuts a triangle is integrated to a part of it.
         cells = spaces.mesh.topology.index_map(2).size_global
         pieces = math.ceil(_SAMPLES_PER_SIDE / math.sqrt(cells / 2) / degree**2)
-        self._points, weights = _composite_rule(
-            max(pieces, degree), 4 * degree if degree > 1 else 2
-        )
+        self._points, weights = composite_rule(max(pieces, degree), 4 * degree if degree > 1 else 2)
         element = self.moments.function_space.ufl_element().basix_element
         exact_points, exact_weights = basix.make_quadrature(basix.CellType.triangle, 4 * degree)
         basis = element.tabulate(0, exact_points)[0, :, :, 0]
@@ -110,13 +109,3 @@ class Mismatch(Integral):
             values = self.sample()
         assign(self.moments, values)
         self.norm = self.spec.importance * assemble_scalar(self.partials.form(self._norm))
-
-
-def _composite_rule(pieces: int, degree: int) -> tuple[Array, Array]:
-    """A Gauss rule on each of the pieces² parts of the reference triangle."""
-    points, weights = map(np.asarray, basix.make_quadrature(basix.CellType.triangle, degree))
-    corners = np.array([(i, j) for i in range(pieces) for j in range(pieces - i)])
-    upright = corners[:, None] + points
-    inverted = corners[corners.sum(axis=1) < pieces - 1][:, None] + 1 - points
-    everywhere = np.concatenate([upright, inverted]).reshape(-1, 2) / pieces
-    return everywhere, np.tile(weights, pieces**2) / pieces**2

@@ -70,7 +70,7 @@ class Partials:
             return ufl.derivative(form, self.fields[name])
         spaces = self._plate.spaces
         shift = ufl.Argument(spaces.geometry, len(form.arguments()))
-        if form is self._plate.residual:
+        if form is self._plate.equations.residual:
             return self._plate.shape_derivative(shift)
         return ufl.derivative(form, ufl.SpatialCoordinate(spaces.mesh), shift)
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from .._controls.registry import ControlSet, Derivative
 from .._errors import SolveError
-from .._mechanics.arrays import owned
 from .._mechanics.discretisations.recovery import Recovery
 from .._mechanics.model import ForwardModel
+from .._mechanics.paths import Effort
+from .._mechanics.plate import Snapshot
 from .._parallel import Comm, together
 from .._plugins import members
 from .._setup.prepared import OperatingPoint
@@ -50,8 +51,8 @@ class Simulation:
         kinds = {kind.observable: kind for kind in members(SingleNumber)}
         self.numbers = [kinds[str(t.observable)](self, t) for t in setup.case.target if t.single]
         self.targets: list[Mismatch | SingleNumber] = [*self.mismatches, *self.numbers]
-        self.x, self.patient = np.empty(0), True
-        self.state: Array | None = None  # a copy of the solution that the plate now holds
+        self.x, self.effort = np.empty(0), Effort.FULL
+        self.state: Snapshot | None = None  # the solution that the plate now holds
         self._derivative: Derivative | None = None
 
     def recovered(self, name: str, recovery: Recovery) -> Any:
@@ -65,16 +66,16 @@ class Simulation:
         for mismatch in self.mismatches:
             mismatch.observed.smoother = smoother
 
-    def solve(self, x: Array, known: Array | None = None) -> Array:
+    def solve(self, x: Array, known: Snapshot | None = None) -> Snapshot:
         """Find the state for these controls, or go back to a `known` one."""
         self.x, self.state, self._derivative = x.copy(), None, None
         with together(self.comm):
             loads = self.controls.loads(x, self.point)
-        self.model.solve(loads, self.patient, known)
+        self.model.solve(loads, self.effort, known)
         if loads.shape is not None:
             for target in self.targets:
                 target.follow_mesh()
-        self.state = owned(self.model.plate.state).copy() if known is None else known
+        self.state = known or self.model.plate.snapshot()
         return self.state
 
     def recover(self) -> None:

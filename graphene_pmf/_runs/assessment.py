@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._case.schema import FORMAT_VERSION, Case
+from .._mechanics.arrays import assemble_scalar, owned
+from .._mechanics.compiling import compiled
 from .._mechanics.diagnostics import Diagnosis
 from .._mechanics.discretisations.gathering import at_owned_nodes, gather
+from .._mechanics.terms.elasticity import Bending, Stretching
 from .._outputs.result import Result
 from .._quantities.simulation import Findings, Simulation, finite
 from .._setup.resolution import AGREEMENT
@@ -36,6 +39,7 @@ def assess(simulation: Simulation, diagnosis: Diagnosis, case: Case, command: st
         "verified_misfit": None,
         "max_strain": diagnosis.max_strain,
         "max_slope": slope,
+        "energies_J": _energies(simulation),
         "warnings": _warnings(simulation, diagnosis, found),
         "controls": controls.summary(x) | {"pressure_Pa": loads.pressure},
         "targets": [_target(*pair) for pair in zip(simulation.targets, found.misfits, strict=True)],
@@ -57,6 +61,11 @@ def assess(simulation: Simulation, diagnosis: Diagnosis, case: Case, command: st
         "newton_residuals": newton.residuals,
         "versions": _versions(),
     }
+    fields = _fields(simulation, diagnosis)
+    summary["deflection_nm"] = [float(f(fields["displacement_nm"][:, 2])) for f in (np.min, np.max)]
+    summary |= {"placement": None, "contact_fraction": None}
+    for term in model.plate.terms:
+        summary |= term.summary()
     for entry, number in zip(summary["targets"][len(setup.targets) :], found.numbers, strict=True):
         entry["value"] = number
     if setup.scan and setup.height_map:
@@ -71,7 +80,16 @@ def assess(simulation: Simulation, diagnosis: Diagnosis, case: Case, command: st
             tables["substrate"] = {"smoothing": f"{float(setup.scan.smoothing)!r} nm"}
         elif setup.coefficients:
             tables["substrate"] = {"file": None, "coefficients": as_rows(*setup.coefficients)}
-    return Result(case.replace(**tables), summary, _fields(simulation, diagnosis))
+    return Result(case.replace(**tables), summary, fields)
+
+
+def _energies(simulation: Simulation) -> dict[str, float]:
+    """Of one cell, or of the flake. That of the adhesion is zero for a sheet that is far away."""
+    plate, scales = simulation.model.plate, simulation.model.scales
+    elastic = sum(term.energy() for term in plate.terms if isinstance(term, Stretching | Bending))
+    forms = {"elastic": elastic} | ({"adhesion": plate.adhesion.energy()} if plate.adhesion else {})
+    joules = scales.energy * (1e-9 * scales.length) ** 2
+    return {name: joules * assemble_scalar(compiled(form)) for name, form in forms.items()}
 
 
 def _target(target: Any, misfit: float | None) -> dict[str, Any]:
@@ -127,6 +145,8 @@ def _fields(simulation: Simulation, diagnosis: Diagnosis) -> dict[str, Array]:
     }
     for term in plate.terms:
         fields |= term.fields()
+    if diagnosis.unresolved_share:
+        fields["unresolved"] = owned(diagnosis.unresolved) > 0
     for i, mismatch in enumerate(simulation.mismatches):
         fields[f"achieved_{i}"] = (
             mismatch.unit * at_owned_nodes(spaces, mismatch.observed.field)[:, 0]

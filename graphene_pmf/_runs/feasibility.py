@@ -1,5 +1,7 @@
 """What can be refused before DOLFINx is loaded."""
 
+import numpy as np
+
 from .._case.scales import peel_stress
 from .._controls.registry import ControlSet
 from .._errors import InputError, SolveError
@@ -12,6 +14,8 @@ MAX_SLOPE = 10.0
 def require_solvable(controls: ControlSet) -> None:
     """Refuse a substrate that is all but vertical, and a suction that no adhesion holds."""
     case = controls.setup.case
+    if case.bubble:
+        _require_room_for_bubble(controls.setup)
     if case.substrate is None:
         return
     slope = controls.surface_extremes(controls.pack(lambda control: control.values))["max_slope"]
@@ -26,6 +30,18 @@ def require_solvable(controls: ControlSet) -> None:
         raise SolveError(
             "no equilibrium: load.pressure pulls the sheet off, since the adhesion holds at most "
             f"{holds:.3g} Pa"
+        )
+
+
+def _require_room_for_bubble(setup: PreparedCase) -> None:
+    if setup.case.substrate is None:
+        raise InputError("bubble: it needs a [substrate] table")
+    radius, turns = 1.2 * setup.bubble_size()[0], np.linspace(0, 2 * np.pi, 32)
+    rim = setup.bubble_centre() + radius * np.column_stack([np.cos(turns), np.sin(turns)])
+    if not (setup.flake.inside(rim).all() if setup.flake else 2 * radius < setup.frame.sides.min()):
+        raise InputError(
+            f"bubble: it needs a circle about {2 * radius:.3g} nm wide, which is not on the sheet; "
+            "enlarge the domain"
         )
 
 
@@ -46,8 +62,9 @@ def design_controls(setup: PreparedCase) -> ControlSet:
     controls = ControlSet(setup, setup.scales(), designing=True)
     choose(setup, controls.waves, designing=True)
     design = setup.case.design
-    shaped = any(getattr(control, "shapes_surface", True) for control in controls.designed)
-    if not shaped and (design.max_slope or design.max_height):
+    if setup.case.bubble:
+        raise InputError("bubble: a case with a bubble can be solved, but not designed")
+    if not controls.shape_surface and (design.max_slope or design.max_height):
         for name, value in controls.surface_extremes(controls.pack(lambda c: c.values)).items():
             if value > 1.01 * (getattr(design, name) or value):
                 raise InputError(

@@ -9,7 +9,6 @@ from .._case.schema import Case
 from .._controls.registry import ControlSet
 from .._errors import SolveError
 from .._inverse.iterate import CONVERGED
-from .._inverse.plan import limits
 from .._inverse.search import Search
 from .._inverse.verification import VerifiedDesign
 from .._mechanics.diagnostics import Diagnosis
@@ -25,6 +24,7 @@ from .check import target_report
 _ACTIVE = 0.95  # of a limit
 _POOR, _USELESS = 0.5, 0.8  # misfits that need an explanation, and a warning in any case
 _STRAINED = 1.1  # of s*: the adhesion then pulls with 85 % of its strength
+_LINING = "the steepest slopes that a lowered sheet lines (design.partial_contact allows steeper)"
 
 
 def design_result(search: Search, verified: VerifiedDesign) -> Result:
@@ -47,8 +47,9 @@ def design_result(search: Search, verified: VerifiedDesign) -> Result:
 
     summary["limits"] = _limits(controls, x, verified)
     active = [name for name, limit in summary["limits"].items() if limit["active"]]
-    causes = [f"design.{name}" for name in active]
-    if simulation.model.plate.adhesion and simulation.model.plate.adhesion.opening() > _STRAINED:
+    causes = [_LINING if name == "peeling" else f"design.{name}" for name in active]
+    adhesion = simulation.model.plate.adhesion
+    if adhesion and not controls.may_leave_contact and adhesion.opening() > _STRAINED:
         active.append("adhesion")
         causes.append("the adhesion, since the sheet is close to peeling off")
     elif step.blocked:
@@ -126,7 +127,7 @@ def _limits(controls: ControlSet, x: Array, verified: VerifiedDesign) -> dict[st
             "value": (value := verified.measured[name]),
             "active": value > _ACTIVE * limit,
         }
-        for name, limit in limits(design).items()
+        for name, limit in verified.wanted.items()
     }
     for control, part in controls.slices.items():
         limit = design.min_feature
@@ -164,7 +165,7 @@ def _sensitivity(simulation: Simulation) -> dict[str, float | None]:
         misfits[f"alignment {turn:+d} deg"] = simulation.findings().misfit
     for percent in (-5, 5) if loads.surface else ():
         try:
-            model.solve(loads._scaled(1 + percent / 100, "surface"))
+            model.solve(loads._scaled(1 + percent / 100, "surface"), simulation.effort)
             simulation.recover()
             misfits[f"etch depth {percent:+d} %"] = simulation.findings().misfit
         except SolveError:

@@ -17,7 +17,7 @@ from .._outputs.result import Result
 from .._parallel import together, world
 from .._progress import Progress
 from .._setup.prepared import OperatingPoint, PreparedCase, prepare
-from .._setup.resolution import Resolution, choose
+from .._setup.resolution import Resolution, choose, for_contact
 from .._types import Field
 from .feasibility import require_solvable
 
@@ -60,34 +60,59 @@ def _solve(setup: PreparedCase, show: bool) -> Result:
         require_solvable(controls)
 
     from .._mechanics.diagnostics import Diagnosis
+    from .._mechanics.paths import Effort, NotGentle
+    from .._mechanics.terms.base import Regime
     from .._quantities.simulation import Simulation
     from .assessment import assess, finished, record_verification
 
     with Progress(show and comm.rank == 0) as progress:
 
-        def solved(what: str, resolution: Resolution, setup: PreparedCase = setup) -> Simulation:
+        def solved(
+            what: str,
+            resolution: Resolution,
+            setup: PreparedCase = setup,
+            effort: Effort = Effort.FULL,
+        ) -> Simulation:
             progress.stage(f"{what} on {resolution.effective} divisions")
             acting = ControlSet(setup, setup.scales())
             simulation = Simulation(acting, OperatingPoint(), resolution, comm, counts)
+            simulation.effort, first = effort, counts["newton_steps"]
+            simulation.model.newton.on_step = lambda: progress.step(
+                1 - 0.97 ** (steps := counts["newton_steps"] - first), f"Newton step {steps}"
+            )
             simulation.solve(np.empty(0))
             simulation.recover()
             return simulation
 
-        simulation = solved("solving", resolution)
+        try:
+            simulation = solved("solving", resolution, effort=Effort.GENTLE)
+            gentle = True
+        except NotGentle:
+            gentle = False
+        if not gentle:
+            simulation = solved("lowering", resolution := for_contact(setup, controls.waves))
         diagnosis = Diagnosis(simulation.model)
-        if better := _finer(setup, resolution, diagnosis.mesh_error):
-            del simulation, diagnosis
-            simulation = solved("solving", resolution := better)
+        smooth = simulation.model.plate.regime is Regime.SMOOTH
+        if smooth and (better := _finer(setup, resolution, diagnosis.mesh_error)):
+            del simulation, diagnosis  # a sheet that lines one mesh is taken to line the next
+            effort = Effort.FULL if gentle else Effort.PRESSED
+            simulation = solved("solving", resolution := better, effort=effort)
             diagnosis = Diagnosis(simulation.model)
+        again = Effort.PRESSED if smooth else Effort.FULL
         result = assess(simulation, diagnosis, setup.case, "solve")
         del simulation, diagnosis
 
         try:
             if setup.scan:
                 smoother = setup.with_smoothing(_SMOOTHER)
-                _compare_smoothing(result, solved("smoothing more", resolution, smoother))
-            if setup.case.target and resolution.finer().allowed(setup, verifying=True):
-                record_verification(result, solved("verifying", resolution.finer()).findings())
+                _compare_smoothing(result, solved("smoothing more", resolution, smoother, again))
+            finer = resolution.finer()
+            if setup.case.target and (
+                finer.allowed(setup, verifying=True) if smooth else finer.affordable(setup)
+            ):
+                record_verification(
+                    result, solved("verifying", resolution.finer(), effort=again).findings()
+                )
             elif setup.case.target:
                 result.warnings.append(
                     "the misfit is not verified: a finer mesh would be too large"

@@ -130,6 +130,29 @@ class PreparedCase:
             strains.append(abs(gain) * strain)
         return Scales(sheet, length, max(strains, default=_USUAL_STRAIN))
 
+    def bubble_centre(self) -> Array:
+        bubble = self.case.bubble
+        assert bubble is not None
+        given = np.array([bubble.x, bubble.y], dtype=float)
+        return np.where(np.isnan(given), self.frame.centre, given)
+
+    def bubble_size(self) -> tuple[float, float, float]:
+        """About the bubble's radius and height in nm, and its pressure in Pa.
+
+        Its shape is a parabola whose height over its radius is (Γ/C)^¼, and p V is 5/4 Γ π R².
+        """
+        bubble, substrate = self.case.bubble, self.case.substrate
+        assert bubble is not None and substrate is not None
+        adhesion = substrate.adhesion_energy
+        aspect = (adhesion / self.case.sheet.stretching_modulus) ** 0.25
+        radius = (2 * bubble.volume / (np.pi * aspect)) ** (1 / 3)
+        if bubble.pressure:  # the gas also has to bear the pressure outside
+            radii = np.geomspace(1e-2, 1e7, 2000)
+            pressures = 2.5e9 * adhesion / (aspect * radii) + max(self.case.load.pressure, 0)
+            held = pressures * np.pi / 2 * aspect * radii**3
+            radius = float(np.interp(bubble.pressure * bubble.volume, held, radii))
+        return radius, aspect * radius, 2.5e9 * adhesion / (aspect * radius)
+
     def with_smoothing(self, factor: float) -> "PreparedCase":
         """The same, with the height map smoothed over `factor` times the length."""
         from .._surfaces.scan import build_scan

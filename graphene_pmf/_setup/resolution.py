@@ -11,6 +11,9 @@ from .prepared import PreparedCase
 
 AGREEMENT = 0.01  # between the misfits on two meshes; the finer is then within a third of it
 _NODES_PER_WAVE = 5
+# Nodes across the domain in partial contact: for each wave, and at most. A solve then takes up to
+# a minute. Nor need they be closer than a quarter of a nanometre, which resolves the true adhesion.
+_CONTACT_NODES, _FINEST_CONTACT = (128, 160), 0.25
 FACTORISABLE = 200_000  # unknowns up to which a design factorises, even where it could iterate
 # The most unknowns that a case may ask for, and the most that is chosen unasked.
 _KRYLOV_LIMITS = (6_300_000, 400_000)
@@ -24,14 +27,15 @@ class _Element(NamedTuple):
 
     unknowns: int  # for each triangle
     nodes: int  # for each division
+    contact_cost: int  # how many fewer divisions than P1 it gets in partial contact
     solve: tuple[int, int]
     design: tuple[int, int]
     rough: tuple[int, int]  # for the early rounds of a search
 
 
 _ELEMENTS = {
-    "p1": _Element(3, 1, solve=(24, 48), design=(10, 32), rough=(6, 20)),
-    "hhj": _Element(27, 3, solve=(6, 24), design=(5, 16), rough=(3, 8)),
+    "p1": _Element(3, 1, 1, solve=(24, 48), design=(10, 32), rough=(6, 20)),
+    "hhj": _Element(27, 3, 4, solve=(6, 24), design=(5, 16), rough=(3, 8)),
 }
 
 
@@ -157,6 +161,18 @@ def choose(setup: PreparedCase, waves: float, designing: bool) -> Resolution:
     if not chosen.allowed(setup):
         raise InputError(f"domain.file: the mesh needs over {_limits(setup)[0]:,} unknowns")
     return chosen
+
+
+def for_contact(setup: PreparedCase, waves: float, designing: bool = False) -> Resolution:
+    """The case's mesh; or else the default one for a sheet that may not touch everywhere."""
+    if setup.case.domain.divisions:
+        return choose(setup, waves, designing)
+    if setup.case.bubble:
+        waves = max(waves, setup.frame.length / (4 * setup.bubble_size()[0]))
+    nodes = min(max(_CONTACT_NODES[0], _CONTACT_NODES[0] * waves), _CONTACT_NODES[1])
+    nodes = min(nodes, max(48, setup.frame.length / _FINEST_CONTACT)) / (2 if designing else 1)
+    nodes = max(nodes, min((_NODES_PER_WAVE + 1) * waves, 128 if designing else 256))
+    return Resolution(4 * math.ceil(nodes / _ELEMENTS[setup.element].contact_cost / 4))
 
 
 def coarsest(setup: PreparedCase, waves: float, final: Resolution) -> Resolution:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._case.schema import Target
+from .._case.target import Target
 from .._errors import InputError
 from .._geometry.blur import blurred_field
 from .._geometry.frame import Frame

@@ -16,7 +16,7 @@ from .spaces import Spaces
 class Linear(Spaces):
     """P1 for v, w and M."""
 
-    degree, quadrature = 1, 2
+    degree, quadrature, strain_quadrature = 1, 2, 1
 
     def _make_state(self) -> None:
         self.state = self.displacement = self.space(6)
@@ -40,7 +40,7 @@ class Linear(Spaces):
 class Cubic(Spaces):
     """P3 for v and w, and quadratic Hellan–Herrmann–Johnson moments."""
 
-    degree, quadrature = 3, 6  # the membrane energy is then within a few 1e-6
+    degree, quadrature, strain_quadrature = 3, 6, 6  # the energy is then within a few 1e-6
 
     def _make_state(self) -> None:
         moments = basix.ufl.element("HHJ", "triangle", self.degree - 1)

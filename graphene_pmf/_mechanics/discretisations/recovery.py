@@ -6,7 +6,6 @@ from those integrals to nodal values. UFL can differentiate the first step; the 
 
 from abc import ABC, abstractmethod
 from copy import copy
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -106,33 +105,35 @@ class Nodal(Smoother):
 
     def __init__(self, spaces: Spaces) -> None:
         super().__init__(spaces, spaces.degree)
-        weights = compiled(ufl.TestFunction(spaces.nodes) * spaces.dx_nodes)
-        self._weights = arrays.assemble_vector(weights)[:, None]
 
     def integrals(self, expression: Any, field: fem.Function) -> tuple[ufl.Form, ufl.Form]:
         form = ufl.inner(expression, ufl.TestFunction(field.function_space)) * self.spaces.dx_nodes
         return form, form
 
     def _map(self, block: Array, transpose: bool) -> Array:
-        return block / self._weights
+        return block / self.spaces.weights[:, None]
 
 
 class Recovery:
     """`field` is the recovered form of a scalar or vector UFL expression."""
 
     def __init__(self, smoother: Smoother, expression: Any) -> None:
-        self.smoother, self.expression = smoother, expression
+        self.smoother = smoother
         self.size = expression.ufl_shape[0] if expression.ufl_shape else 1
         self.field = fem.Function(smoother.spaces.space(self.size, smoother.degree))
-        self._source, self.differentiable = smoother.integrals(expression, self.field)
+        self._forms: dict[ufl.Form, fem.Form] = {}
+        self.take(expression)
 
-    @cached_property
-    def _compiled(self) -> fem.Form:
-        return compiled(self._source)
+    def take(self, expression: Any) -> None:
+        """From now on, recover this expression."""
+        self.expression = expression
+        self._source, self.differentiable = self.smoother.integrals(expression, self.field)
 
     def update(self) -> fem.Function:
         """Recover the expression's present value. Collective."""
-        integrals = arrays.assemble_vector(self._compiled)
+        if self._source not in self._forms:
+            self._forms[self._source] = compiled(self._source)
+        integrals = arrays.assemble_vector(self._forms[self._source])
         arrays.assign(self.field, self.smoother.apply(integrals, self.size))
         if arrays.largest(self.smoother.spaces.comm, abs(arrays.owned(self.field))) == np.inf:
             raise SolveError(

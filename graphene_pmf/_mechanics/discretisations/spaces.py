@@ -12,6 +12,8 @@ import ufl
 from dolfinx import fem
 
 from ..._types import Array
+from ..arrays import assemble_vector
+from ..compiling import compiled
 from .regions import Region
 
 
@@ -24,6 +26,7 @@ class Spaces(ABC):
 
     degree: int  # of the displacement
     quadrature: int  # the degree that is integrated exactly
+    strain_quadrature: int  # the same for the membrane energy
     state: Any  # the space of v, w and M together
     displacement: Any  # the part of it whose first three components are v and w
     displacement_dofs: Array  # (nodes, 3)
@@ -61,6 +64,17 @@ class Spaces(ABC):
     @abstractmethod
     def mesh_error(self, jump: float) -> float:
         """The error of B, from the relative jump between its values in the cells and the nodes."""
+
+    @cached_property
+    def weights(self) -> Array:
+        """The area that belongs to each owned node."""
+        return assemble_vector(compiled(ufl.TestFunction(self.nodes) * self.dx_nodes))
+
+    @cached_property
+    def spacing(self) -> float:
+        """The typical distance between nodes, as on a square grid with as many."""
+        area = self.comm.allreduce(float(self.weights.sum()))
+        return float(f"{(area / self.nodes.dofmap.index_map.size_global) ** 0.5:.9g}")
 
     @cached_property
     def geometry(self) -> Any:
@@ -141,3 +155,13 @@ def _nodal_weights(degree: int) -> Array:
     )
     points, weights = basix.make_quadrature(basix.CellType.triangle, degree)
     return np.asarray(weights) @ element.tabulate(0, points)[0, :, :, 0]  # type: ignore[index]
+
+
+def composite_rule(pieces: int, degree: int) -> tuple[Array, Array]:
+    """A Gauss rule on each of the pieces² parts of the reference triangle."""
+    points, weights = map(np.asarray, basix.make_quadrature(basix.CellType.triangle, degree))
+    corners = np.array([(i, j) for i in range(pieces) for j in range(pieces - i)])
+    upright = corners[:, None] + points
+    inverted = corners[corners.sum(axis=1) < pieces - 1][:, None] + 1 - points
+    everywhere = np.concatenate([upright, inverted]).reshape(-1, 2) / pieces
+    return everywhere, np.tile(weights, pieces**2) / pieces**2

@@ -1,1 +1,74 @@
 """How the sheet reaches its state. A solve depends only on its loads and its path."""
+
+from enum import Enum
+
+import numpy as np
+
+from ..._case.loads import Loads
+from ..._errors import SolveError
+from ..newton import Newton
+from ..terms.base import Regime
+from ..terms.bubble import Bubble
+from .buckling import stabilise
+from .lowered import lower, surely_lines
+from .pressed import lay_down, press
+
+
+class Effort(Enum):
+    TRIAL = "one of a design's many solves: pressed, and given up early"
+    PRESSED = "pressed whatever the case says, and left as it is if it is unstable"
+    GENTLE = "the case's own path, unless that needs a mesh for partial contact"
+    FULL = "the case's own path"
+
+
+class NotGentle(Exception):
+    """The sheet may not touch everywhere. It is raised on every rank."""
+
+
+def reach_equilibrium(newton: Newton, loads: Loads, effort: Effort) -> None:
+    """Take the plate to its state under these loads, or raise SolveError. Collective."""
+    plate, adhesion = newton.plate, newton.plate.adhesion
+    if adhesion:
+        adhesion.stride = np.inf
+    if effort in (Effort.TRIAL, Effort.PRESSED):
+        return press(newton, loads, patient=effort is Effort.PRESSED)
+    bubbles = [term for term in plate.terms if isinstance(term, Bubble)]
+    lowered = adhesion is not None and adhesion.spec.placement == "lowered" and not bubbles
+    if lowered and surely_lines(newton, loads):
+        return None
+    if effort is Effort.GENTLE and (lowered or bubbles):
+        raise NotGentle
+    try:
+        if lowered:
+            return lower(newton, loads)
+        if bubbles:  # the sheet is laid over what it traps
+            lay_down(newton, loads)
+            plate.regime = Regime.PARTIAL
+            newton.deflect(plate.displacement()[:, 2] + bubbles[0].lift())
+            return stabilise(newton)
+    except SolveError as failure:
+        raise SolveError(f"no equilibrium: {failure}. {advice(newton, loads)}") from None
+    try:
+        press(newton, loads, patient=True)
+    except SolveError as failure:
+        lay_down(newton, loads)
+        try:  # it may be peeling, or wrinkling more finely than the mesh
+            return stabilise(newton)
+        except SolveError:
+            raise SolveError(f"no equilibrium: {failure}. {advice(newton, loads)}") from None
+    return None if newton.stable else stabilise(newton)
+
+
+def advice(newton: Newton, loads: Loads) -> str:
+    """What to try, out of what this case has."""
+    case = newton.plate.setup.case
+    remedies = {
+        "remove solver.petsc_options": case.solver.petsc_options,
+        "lower the load": loads.pressure or loads.local_pressure,
+        "move the edges less": loads.edge_displacement,
+        "lower sheet.prestrain": any(case.sheet.prestrain),
+        "round the substrate's edges more": loads.surface,
+        "try other domain.divisions": True,
+    }
+    text = ", or ".join(remedy for remedy, applies in remedies.items() if applies)
+    return text[0].upper() + text[1:]

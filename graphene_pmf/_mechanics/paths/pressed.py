@@ -6,6 +6,7 @@ from ..._case.loads import Loads
 from ..._errors import SolveError
 from ..arrays import owned
 from ..newton import Newton
+from ..terms.base import Regime
 
 # Newton steps: for a solve, for one of a design's many trials, and for one step in load.
 _PATIENT, _HASTY, _PER_LOAD_STEP = 200, 40, 50
@@ -17,7 +18,7 @@ def press(newton: Newton, loads: Loads, patient: bool) -> None:
 
     If it is not `patient` it gives up early, but what it does find is the same state.
     """
-    _lay_down(newton, loads)
+    lay_down(newton, loads)
     try:
         newton.relax(_PATIENT if patient else _HASTY)
     except SolveError as failure:
@@ -26,8 +27,9 @@ def press(newton: Newton, loads: Loads, patient: bool) -> None:
         _raise_in_steps(newton, loads, failure)
 
 
-def _lay_down(newton: Newton, loads: Loads) -> None:
+def lay_down(newton: Newton, loads: Loads) -> None:
     plate = newton.plate
+    plate.regime = Regime.SMOOTH
     plate.state.x.array[:] = 0
     plate.apply(loads)
     if plate.adhesion:
@@ -40,7 +42,7 @@ def _raise_in_steps(newton: Newton, loads: Loads, failure: SolveError) -> None:
     def ramped(fraction: float) -> Loads:
         return reduce(lambda some, term: term.ramp(some, fraction), plate.terms, loads)
 
-    _lay_down(newton, ramped(0.0))
+    lay_down(newton, ramped(0.0))
     reached, step = 0.0, _FIRST_LOAD_STEP
     state, gap = owned(plate.state).copy(), adhesion.gap() if adhesion else 0.0
     while reached < 1:
@@ -55,8 +57,7 @@ def _raise_in_steps(newton: Newton, loads: Loads, failure: SolveError) -> None:
         except SolveError:
             if (step := step / 3) < _LEAST_LOAD_STEP:
                 raise SolveError(
-                    f"no equilibrium: {failure}, and raising the load in steps reached "
-                    f"{reached:.0%} of it. Lower the load, or smooth the substrate"
+                    f"{failure}, and raising the loads in steps reached {reached:.0%} of them"
                 ) from None
         else:
             reached, step = trial, 1.5 * step

@@ -1,5 +1,6 @@
 """The substrate, which attracts the sheet and holds it up."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,16 +14,25 @@ from ..._parallel import together
 from ..._setup.prepared import PreparedCase
 from ..._types import Array
 from ..arrays import assign, largest, owned
-from .base import Check, EnergyTerm, Step
+from ..discretisations.recovery import Nodal, Recovery
+from ..discretisations.spaces import composite_rule
+from .base import Check, EnergyTerm, Regime, Step
 
 if TYPE_CHECKING:
     from ..diagnostics import Diagnosis
     from ..plate import DiscretePlate
 
 LIFTED = 3 ** (1 / 6)  # of s*: the gap at which the adhesion pulls hardest
-# A flake with only free edges slides on a substrate without friction. This spring, in units of
-# C/L², keeps it in place and changes its strain by about 1e-4.
-_TETHER = 1e-3
+_TRUE_REACH = 2 * 3**2.5 / 16  # of s*: the reach at which `cohesive` pulls as hard as the true well
+# The reach over the contact angle, in node spacings. With less, the nodes pin the contact line.
+_ZONE = 3.0
+# Of the reach: the opening where a sheet with the same shape further out would have a sharp kink.
+_TOUCHING = 1 - np.cos(np.pi / 2 - 1)
+DESCENT = 16  # steps at least, or a lowered sheet may jump a barrier that it would not cross
+# A lowered sheet lines any surface on which `peeling` stays below this. The true limit is 1.6 on a
+# cosine; docs/accuracy.md has others.
+LINES = 1.0
+_FLIPS = 4  # a node that has stuck and come loose this often counts as loose, or it may never stop
 
 
 class Adhesion(EnergyTerm):
@@ -45,6 +55,17 @@ class Adhesion(EnergyTerm):
         self.spec, self.dx = plate.setup.case.substrate, plate.spaces.dx_nodes
         self.rest = self.spec.adhesion_distance / plate.scales.height
         self.rest_gap = plate.constant(self.rest)
+        # The tension is about C θ²/8 at a contact angle θ, and N θ²/2 = Γ. So θ hardly depends on
+        # the substrate, and the reach need not depend on the controls.
+        sheet, scales = plate.scales.sheet, plate.scales
+        ratio = self.spec.adhesion_energy / sheet.stretching_modulus
+        self.angle = min(2 * ratio**0.25, (2 * ratio / max(*sheet.prestrain[:2], 1e-12)) ** 0.5)
+        wanted = _ZONE * self.angle * plate.spaces.spacing / scales.strain**0.5
+        self.resolved = wanted <= _TRUE_REACH * self.rest  # whether the true well can be used
+        self.reach = max(wanted, _TRUE_REACH * self.rest)
+        self._reach = plate.constant(self.reach)
+        self.stuck, self._near, self._flips = np.zeros((3, plate.spaces.node_count), dtype=int)
+        self.stride = np.inf  # the most that a free node may move in one step
         self._surface, self.strength = plate.input("surface", 3), plate.input("adhesion")
         # The surface's Hessian, and v where the surface was taken.
         self._frozen = frozen = fem.Function(plate.spaces.space(5))
@@ -57,11 +78,32 @@ class Adhesion(EnergyTerm):
         )
 
     def energy(self) -> ufl.Form:
-        plate = self.plate
-        total = self.strength * forms.lennard_jones(self.separation, self.rest_gap) * self.dx
-        if plate.spaces.region.conditions == {"free"}:
-            total += _TETHER / 2 * ufl.dot(plate.v, plate.v) * plate.spaces.dx
-        return total
+        return self.strength * self._well(self.separation) * self.dx
+
+    @property
+    def widened(self) -> bool:
+        return self.plate.regime is Regime.PARTIAL and not self.resolved
+
+    def _well(self, gap: Any) -> Any:
+        if self.widened:
+            return forms.cohesive(gap, self.rest_gap, self._reach)
+        return forms.lennard_jones(gap, self.rest_gap)
+
+    @property
+    def knee(self) -> float:
+        """The gap at which the pull is strongest. A node that is nearer than that is stuck."""
+        return self.rest + self.rest**2 / (8 * self.reach) if self.widened else LIFTED * self.rest
+
+    def revise(self, afresh: bool) -> bool:
+        """Decide which nodes count as `stuck`, for the other terms."""
+        before, near = self.stuck, (self.gap() < self.knee).astype(int)
+        self._flips = 0 * near if afresh else self._flips + (near != self._near)
+        self.stuck, self._near = near * (self._flips < _FLIPS), near
+        return bool(largest(self.plate.comm, self.stuck != before))
+
+    def bearable(self) -> Array:
+        """The compression at which a sheet that is stuck wrinkles, at the nodes: 2 √(D J″)."""
+        return 8 * np.sqrt(self.plate.scales.kappa * owned(self.strength)) / self.rest
 
     def sample(self, loads: Loads, points: Array) -> dict[str, Array]:
         factor = loads._at("adhesion", points) if loads.adhesion else np.ones(len(points))
@@ -106,41 +148,124 @@ class Adhesion(EnergyTerm):
         """
         gap, slope = self.gap(), self.surface()[:, 1:]
         opening = change[:, 2] - self.plate.scales.strain * np.sum(slope * change[:, :2], axis=1)
+        if self.plate.regime is Regime.PARTIAL:
+            return self._partial_step(gap, opening, change[:, 2])
 
         def deflection(fraction: float) -> Array:
             return self.surface()[:, 0] + gap + np.clip(fraction * opening, -0.2 * gap, 0.3 * gap)
 
         return Step(largest(self.plate.comm, abs(opening) / gap), 1.0, deflection)
 
+    def _partial_step(self, gap: Array, opening: Array, rise: Array) -> Step:
+        """Nodes near the substrate follow it. The others go straight, and stop if they meet it."""
+        comm, w = self.plate.comm, self.plate.displacement()[:, 2]
+        near = gap < self.rest + self.reach / 2
+        if self.widened:
+            lowest = np.where(gap < self.knee, -np.inf, self.rest)
+        else:
+            lowest = np.minimum(0.9 * gap, self.rest)
+
+        def deflection(fraction: float) -> Array:
+            z = self.surface()[:, 0]
+            return np.maximum(
+                np.where(near, z + gap + fraction * opening, w + fraction * rise), z + lowest
+            )
+
+        move = largest(comm, abs(np.where(near, opening, rise)))
+        return Step(
+            move / self.reach, min(1.0, max(self.stride, self.reach) / (move + 1e-300)), deflection
+        )
+
     def damping(self, trial: Any, test: Any) -> ufl.Form:
-        """A stiffer contact, and a spring against sliding."""
+        """A stiffer contact, and a spring against sliding.
+
+        In partial contact, a factor of 1 takes away the well's negative curvature and no more.
+        """
         (dv, dw, _), (tv, tw, _), slope = trial, test, self.plate.epsilon * self._slope
         closing = (dw - ufl.dot(slope, dv)) * (tw - ufl.dot(slope, tv))
-        return (16 * self.strength / self.rest_gap**2 * closing + ufl.dot(dv, tv)) * self.dx
+        if self.plate.regime is not Regime.PARTIAL:
+            return (16 * self.strength / self.rest_gap**2 * closing + ufl.dot(dv, tv)) * self.dx
+        gap = ufl.variable(self.separation)
+        softening = ufl.max_value(-ufl.diff(ufl.diff(self._well(gap), gap), gap), 0)
+        lent = self.plate.constant(0.1 * self.tension) * ufl.dot(ufl.grad(dw), ufl.grad(tw))
+        return (self.strength * softening * closing + lent) * self.dx
+
+    @property
+    def tension(self) -> float:
+        """About the tension at a contact line."""
+        scales = self.plate.scales
+        return 2 * self.spec.adhesion_energy / scales.energy * scales.strain / self.angle**2
 
     def damping_range(self) -> tuple[float, float]:
-        return 0.0, 1e-3
+        return (1.0, 3e-3) if self.plate.regime is Regime.PARTIAL else (0.0, 1e-3)
+
+    def touching(self) -> float:
+        """The share of the sheet that touches. The contact line is found between the nodes."""
+        spaces = self.plate.spaces
+        if not largest(spaces.comm, ~self.contact()):
+            return 1.0
+        root = fem.Function(spaces.nodes)  # the opening is about a square of the distance
+        assign(root, np.sqrt(np.maximum(self.gap() - self.rest, 0) / self._present_reach))
+        points, weights = composite_rule(4 * spaces.degree, 1)
+        basis = spaces.nodes.ufl_element().basix_element.tabulate(0, points)[0, :, :, 0]
+        shares = (root.x.array[spaces.nodes.dofmap.list] @ basis.T < _TOUCHING**0.5) @ weights
+        areas = abs(spaces.cell_sizes(spaces.mesh.geometry.x[:, :2])).mean(axis=1)
+        part, whole = spaces.comm.allreduce(np.array([areas @ shares, areas.sum() * weights.sum()]))
+        return float(round(part / whole, 9))
+
+    def unresolved(self) -> Array | None:
+        gap = self.gap()
+        return (self.knee < gap) & (gap < self.rest + self.reach / 2) if self.widened else None
 
     def opening(self) -> float:
         """The widest gap outside a scan's margin, in units of s*."""
         trusted = ~self.plate.setup.in_margin(self.plate.points)
         return largest(self.plate.comm, self.gap()[trusted] / self.rest)
 
+    @cached_property
+    def peeling_field(self) -> Recovery:
+        """N θ²/2 over the adhesion energy: what a level span that left the surface would gain."""
+        plate, slope = self.plate, ufl.grad(self.plate.w)
+        stress = forms.stress(plate.stretching.mean_strain, plate.nu)
+        return Recovery(Nodal(plate.spaces), ufl.dot(slope, stress * slope) / (2 * self.strength))
+
+    def peeling(self) -> float:
+        trusted = ~self.plate.setup.in_margin(self.plate.points)
+        return largest(self.plate.comm, owned(self.peeling_field.update())[trusted])
+
     def checks(self, diagnosis: "Diagnosis") -> list[Check]:
-        plate, sheet, checks = self.plate, self.plate.scales.sheet, []
-        if plate.spaces.region.conditions == {"free"}:
-            slid = plate.scales.strain * largest(plate.comm, abs(plate.slide()))
-            warning = "the flake has slid, since the substrate has no friction; clamp an edge"
-            checks.append(Check("slide / size", slid, 0.05, warning))
+        sheet, checks = self.plate.scales.sheet, []
+        if self.stride < np.inf and not self.resolved:
+            coarse = (
+                "the mesh is too coarse to tell where the sheet touches; raise domain.divisions"
+            )
+            ratio = self.reach / max(DESCENT * self.stride, self.rest)
+            checks.append(Check("reach of the adhesion / relief", ratio, 0.3, coarse))
+        if self.plate.regime is Regime.PARTIAL:
+            return checks
         buckling = 2 * (sheet.bending_modulus * contact_stiffness(self.spec)) ** 0.5
         compression = diagnosis.greatest("compression") * sheet.stretching_modulus / buckling
         lifts = "the sheet lifts off the substrate"
         wrinkles = "the sheet would wrinkle, on a scale that the mesh may not resolve"
-        return [
-            *checks,
-            Check("gap / adhesion_distance", self.opening(), LIFTED, lifts),
-            Check("compression / wrinkling stress", compression, 1, wrinkles),
-        ]
+        checks.append(Check("gap / adhesion_distance", self.opening(), LIFTED, lifts))
+        checks.append(Check("compression / wrinkling stress", compression, 1, wrinkles))
+        if self.spec.placement == "pressed":
+            metastable = (
+                "the pressed state may be only metastable, since a real sheet could peel from "
+                'these slopes; compare with substrate.placement = "lowered"'
+            )
+            checks.append(Check("peeling energy / adhesion", self.peeling(), LINES, metastable))
+        return checks
+
+    def contact(self) -> Array:
+        return self.gap() - self.rest < _TOUCHING * self._present_reach
+
+    @property
+    def _present_reach(self) -> float:
+        return self.reach if self.widened else _TRUE_REACH * self.rest
 
     def fields(self) -> dict[str, Array]:
-        return {"gap_nm": self.gap() * self.plate.scales.height}
+        return {"gap_nm": self.gap() * self.plate.scales.height, "contact": self.contact()}
+
+    def summary(self) -> dict[str, Any]:
+        return {"placement": self.spec.placement, "contact_fraction": self.touching()}

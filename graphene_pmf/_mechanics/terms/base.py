@@ -1,6 +1,7 @@
 """What a term of the energy has to say. A subclass in this folder is found without being listed."""
 
 from collections.abc import Callable
+from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import proxy
 
@@ -13,6 +14,14 @@ from ..._types import Array
 if TYPE_CHECKING:
     from ..diagnostics import Diagnosis
     from ..plate import DiscretePlate
+
+
+class Regime(Enum):
+    """How much of what the mesh cannot resolve is modelled. A path chooses it."""
+
+    SMOOTH = "the plain equations"
+    WRINKLING = "wrinkles finer than the mesh shed their compression"
+    PARTIAL = "so do they, and the sheet may leave the substrate"
 
 
 class Check(NamedTuple):
@@ -36,14 +45,29 @@ class Step(NamedTuple):
     deflection: Callable[[float], Array] | None = None  # w after a fraction, if not straight
 
 
+class Coupling(NamedTuple):
+    """An energy that is a function of one integral, which no form can hold.
+
+    The term's form has that function's tangent, so its residual is right, and this has the rest.
+    """
+
+    energy: float  # to add to the form's
+    stiffness: float  # c in the Jacobian's c a aᵀ
+    vector: Array  # a, the derivative of the integral
+
+
 class EnergyTerm:
     """One term, in the plate's dimensionless variables. Only `sample` is not collective.
 
-    A load enters the form through `plate.input(name)`, a nodal function that `sample` fills. UFL
+    A load enters the form through `plate.inputs[name]`, a nodal function that `sample` fills. UFL
     can therefore differentiate the equations with respect to anything that a control changes.
     """
 
+    inputs: tuple[str, ...] = ()  # the names of its scalar inputs
+
     def __init__(self, plate: "DiscretePlate") -> None:
+        for name in self.inputs:
+            plate.input(name)
         self.plate: DiscretePlate = proxy(plate)  # a cycle would keep the mesh alive
 
     @classmethod
@@ -60,6 +84,13 @@ class EnergyTerm:
             energy if energy.empty() else self.plate.spaces.moved(energy, self.plate.state, shift)
         )
 
+    def damping(self, trial: Any, test: Any) -> ufl.Form:
+        """What Newton's method adds, times a factor, to a Jacobian that is not positive."""
+        return ufl.Form([])
+
+    def couplings(self) -> list[Coupling]:
+        return []
+
     def sample(self, loads: Loads, points: Array) -> dict[str, Array]:
         """The values of this term's inputs at these nodes, which are in nm."""
         return {}
@@ -71,6 +102,12 @@ class EnergyTerm:
     def follow(self) -> None:
         """Update whatever the form takes from NumPy, after the sheet has moved."""
 
+    def settle(self) -> None:
+        """The same, once every term has followed and w is final."""
+
+    def take_contact(self) -> None:
+        """Update whatever depends on which nodes are stuck. That changes only between steps."""
+
     def step(self, change: Array) -> Step:
         """How the sheet may move by `change`, which is in v and w (nodes, 3)."""
         return Step()
@@ -81,3 +118,11 @@ class EnergyTerm:
     def fields(self) -> dict[str, Array]:
         """Nodal arrays for the result, named with their units."""
         return {}
+
+    def summary(self) -> dict[str, Any]:
+        """Entries for the result's summary."""
+        return {}
+
+    def unresolved(self) -> Array | None:
+        """The nodes at which the mesh does not resolve what this term does to B."""
+        return None

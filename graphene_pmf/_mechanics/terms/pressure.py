@@ -8,8 +8,10 @@ from .base import EnergyTerm
 
 
 class Pressure(EnergyTerm):
+    inputs = ("pressure",)
+
     def energy(self) -> ufl.Form:
-        return self.plate.input("pressure") * self.plate.w * self.plate.support.dx
+        return self.plate.inputs["pressure"] * self.plate.w * self.plate.support.dx
 
     def sample(self, loads: Loads, points: Array) -> dict[str, Array]:
         pascals = loads.pressure + loads._at("local_pressure", points)

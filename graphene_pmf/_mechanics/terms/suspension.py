@@ -7,7 +7,7 @@ import ufl
 from ..._setup.prepared import PreparedCase
 from ..._types import Array
 from ..arrays import largest, owned
-from .base import EnergyTerm, Step
+from .base import EnergyTerm, Regime, Step
 
 
 class Suspension(EnergyTerm):
@@ -33,7 +33,7 @@ class Suspension(EnergyTerm):
         return Step(largest(self.plate.comm, abs(change[:, 2])) / max(self.tilt(), 1e-12))
 
     def damping(self, trial: Any, test: Any) -> ufl.Form:
-        """What Newton's method adds to a Jacobian that is not positive: a tension."""
+        """A tension."""
         return ufl.dot(ufl.grad(trial[1]), ufl.grad(test[1])) * self.dx
 
     def damping_range(self) -> tuple[float, float]:
@@ -43,5 +43,7 @@ class Suspension(EnergyTerm):
         """
         plate = self.plate
         tension = 0.05 * largest(plate.comm, abs(owned(plate.inputs["pressure"]))) ** (2 / 3)
-        least = 0.01 * (tension + largest(plate.comm, abs(plate.slide()))) + plate.scales.kappa
+        least = 0.01 * (tension + plate.stretching.typical_strain()) + plate.scales.kappa
+        if plate.regime is Regime.WRINKLING:  # the compression is never much more than this
+            least = 0.01 * plate.stretching.bearable
         return tension if tension > 10 * plate.scales.kappa else 0.0, least

@@ -1,0 +1,79 @@
+"""The tables of things that stand on the substrate or act on the sheet."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from .values import Angle, AnyCase, Force, Length, Number, Offset, Quantity, Table, Whole
+
+# The sizes that each shape has, besides its position.
+_SIZES = {
+    "pillar": {"diameter", "height", "edge_radius"},
+    "hole": {"diameter", "depth", "edge_radius"},
+    "trench": {"width", "depth", "edge_radius"},
+    "step": {"height", "edge_radius"},
+    "sphere": {"diameter"},
+}
+
+
+class Feature(Table):
+    """A shape that a lab makes, with a flat top and rounded edges; or a sphere on the substrate."""
+
+    shape: Annotated[Literal["pillar", "hole", "trench", "step", "sphere"], AnyCase]
+    x: Offset | None = None  # by default in the middle of the domain
+    y: Offset | None = None
+    diameter: Length | None = None
+    width: Length | None = None
+    height: Length | None = None
+    depth: Length | None = None
+    edge_radius: Length | None = None
+    angle: Angle | None = None  # of a trench or a step, anticlockwise from x
+
+    @model_validator(mode="after")
+    def _sizes_fit_the_shape(self) -> Self:
+        given = {key for key in set().union(*_SIZES.values()) if getattr(self, key) is not None}
+        if given != _SIZES[self.shape]:
+            raise ValueError(
+                f"a {self.shape} takes exactly {', '.join(sorted(_SIZES[self.shape]))}"
+            )
+        if self.angle is not None and self.diameter:
+            raise ValueError(f"a {self.shape} is round, and takes no angle")
+        if (self.x is None) != (self.y is None):
+            raise ValueError("give both x and y, or neither")
+        if self.shape == "pillar" and 2 * (self.edge_radius or 0) > (self.diameter or 0):
+            raise ValueError("a pillar's edge_radius may be at most half of its diameter")
+        return self
+
+
+class Bubble(Table):
+    """A liquid under the sheet; or a gas, which filled `volume` at `pressure`."""
+
+    volume: Annotated[float, Quantity("volume", 1e-3, 1e18)]
+    pressure: Annotated[float, Quantity("pressure", 1e-3, 1e11)] | None = None
+    x: Offset | None = None
+    y: Offset | None = None
+
+
+class Pillar(Table):
+    """A Gaussian pillar, height · exp(−r²/radius²), that stands on the substrate."""
+
+    x: Offset
+    y: Offset
+    height: Offset
+    radius: Length
+
+
+class Tip(Table):
+    """A probe tip: a force towards −z, spread as exp(−r²/radius²)."""
+
+    x: Offset
+    y: Offset
+    force: Force
+    radius: Length | None = None
+
+
+class Series(Table):
+    """A control that is a series: its order for a design, and its terms."""
+
+    order: Annotated[Whole, Field(ge=1, le=12)] | None = None
+    coefficients: Annotated[list[list[Number]], Field(max_length=1000)] = []

@@ -1,0 +1,55 @@
+"""An unstable state is followed down its unstable mode, until it is stable."""
+
+import numpy as np
+
+from ..newton import Newton
+from ..terms.base import Regime
+
+MOST_STEPS = 400  # of Newton's method; a contact line or a wrinkle moves by a cell or two in each
+_NUDGES = 8  # before the state is given up as unstable
+_ROUGHLY = 0.03  # the step at which a thicker sheet has gone far enough
+_THINNER = 5.0  # the factor between one bending stiffness and the next
+
+
+def stabilise(newton: Newton) -> None:
+    """Relax, and nudge the sheet off every saddle, always in the same way. Collective."""
+    plate = newton.plate
+    plate.regime = Regime.PARTIAL if plate.adhesion else Regime.WRINKLING
+    plate.settle()
+    try:
+        for kappa in _thicker_sheets(newton):
+            plate.kappa.value = kappa
+            _descend(newton, _ROUGHLY, 1)
+    finally:
+        plate.kappa.value = plate.scales.kappa
+    _descend(newton, None, _NUDGES)
+
+
+def _thicker_sheets(newton: Newton) -> list[float]:
+    """Bending stiffnesses, from one at which the mesh resolves every buckle down to the true one.
+
+    A slack sheet has next to no stiffness, and Newton's method would take hundreds of steps.
+    """
+    plate = newton.plate
+    ratio = 0.0 if plate.adhesion else plate.stretching.typical_strain() / plate.stretching.bearable
+    count = int(np.log(max(ratio, 1)) / np.log(_THINNER))
+    return [plate.scales.kappa * _THINNER**k for k in range(count, 0, -1)]
+
+
+def _descend(newton: Newton, tolerance: float | None, nudges: int) -> None:
+    newton.relax(MOST_STEPS, tolerance)
+    for attempt in range(nudges):
+        if newton.stable:
+            return
+        newton.counts["nudges"] += 1
+        mode = newton.softest_mode()
+        newton.nudge(mode * _amplitude(newton) * 2**attempt)
+        newton.relax(MOST_STEPS, tolerance)
+
+
+def _amplitude(newton: Newton) -> float:
+    """A height that is small against the buckles to come, but not negligible."""
+    plate = newton.plate
+    if plate.adhesion:
+        return 0.03 * plate.adhesion.reach
+    return 0.03 * plate.stretching.typical_strain() ** 0.5

@@ -1,0 +1,115 @@
+"""Gas or liquid that is trapped under the sheet. Adhesion sets its rim."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import ufl
+
+from ..._setup.prepared import PreparedCase
+from ..._surfaces.shapes import distance_from_point
+from ..._types import Array
+from ..arrays import assemble_vector, largest
+from ..compiling import compiled
+from .base import Check, Coupling, EnergyTerm, Regime
+
+if TYPE_CHECKING:
+    from ..diagnostics import Diagnosis
+    from ..plate import DiscretePlate
+
+_LIQUID = 1000  # a liquid's bulk modulus over the bubble's pressure, which makes it incompressible
+
+
+class Bubble(EnergyTerm):
+    """Its energy is a function of the whole volume under the sheet, so it is not an integral."""
+
+    @classmethod
+    def acts(cls, setup: PreparedCase) -> bool:
+        return setup.case.bubble is not None
+
+    def __init__(self, plate: "DiscretePlate") -> None:
+        super().__init__(plate)
+        setup, scales = plate.setup, plate.scales
+        assert setup.case.bubble is not None
+        self._spec, self._unit = setup.case.bubble, scales.length**2 * scales.height
+        self._radius, self._height, pascals = setup.bubble_size()
+        self._given = self._spec.volume / self._unit
+        self._modulus = _LIQUID * pascals / scales.pressure
+        self._pressure, self._volume = plate.constant(0), self._given
+        self._volume_change: Any = None
+
+    def energy(self) -> ufl.Form:
+        if self.plate.regime is not Regime.PARTIAL:
+            return ufl.Form([])
+        return -self._pressure * self._opening()
+
+    def _opening(self) -> ufl.Form:
+        adhesion = self.plate.adhesion
+        assert adhesion is not None
+        return (adhesion.separation - adhesion.rest_gap) * adhesion.dx
+
+    def lift(self) -> Array:
+        """A cap with about the right size and the right volume, to start from."""
+        plate, centre = self.plate, self.plate.setup.bubble_centre()
+        r = distance_from_point(plate.setup.frame, plate.points, centre)[:, 0]
+        cap = np.maximum(1 - (r / self._radius) ** 2, 0)
+        volume = np.pi / 2 * self._radius**2 * self._height / self._unit
+        return cap * volume / max(plate.comm.allreduce(plate.spaces.weights @ cap), 1e-300)
+
+    def _law(self) -> tuple[float, float, float]:
+        """The energy, the pressure and the stiffness: Hooke's for a liquid, Boyle's for a gas."""
+        volume, given = self._volume, self._given
+        if self._spec.pressure is None:
+            pressure = self._modulus * (1 - volume / given)
+            return pressure * (given - volume) / 2, pressure, self._modulus / given
+        amount, volume = (
+            self._spec.pressure / self.plate.scales.pressure * given,
+            max(volume, 1e-30),
+        )
+        return -amount * np.log(volume / given), amount / volume, amount / volume**2
+
+    def settle(self) -> None:
+        plate = self.plate
+        assert plate.adhesion is not None
+        opening = plate.adhesion.gap() - plate.adhesion.rest
+        self._volume = plate.comm.allreduce(plate.spaces.weights @ opening)
+        self._pressure.value = self._law()[1]
+
+    def couplings(self) -> list[Coupling]:
+        if self.plate.regime is not Regime.PARTIAL:
+            return []
+        if self._volume_change is None:
+            self._volume_change = compiled(ufl.derivative(self._opening(), self.plate.state))
+        energy, pressure, stiffness = self._law()
+        change = assemble_vector(self._volume_change)
+        change[self.plate.fixed_dofs] = 0
+        return [Coupling(energy + pressure * self._volume, stiffness, change)]
+
+    def summary(self) -> dict[str, Any]:
+        plate, scales = self.plate, self.plate.scales
+        assert plate.adhesion is not None
+        area = plate.comm.allreduce(plate.spaces.weights.sum()) * (1 - plate.adhesion.touching())
+        opening = largest(plate.comm, plate.adhesion.gap() - plate.adhesion.rest)
+        found = {
+            "radius_nm": scales.length * float(area / np.pi) ** 0.5,
+            "height_nm": scales.height * opening,
+            "volume_nm3": self._unit * self._volume,
+            "pressure_Pa": scales.pressure * self._law()[1],
+        }
+        return {"bubble": found}
+
+    def checks(self, diagnosis: "Diagnosis") -> list[Check]:
+        found = self.summary()["bubble"]
+        assert self.plate.adhesion is not None
+        spread = found["radius_nm"] / self._radius
+        reach = self.plate.adhesion.reach * self.plate.scales.height / max(found["height_nm"], 1e-9)
+        leaks = "the bubble has spread to other gaps under the sheet, which the model lets it fill"
+        small = "the bubble is too small for the mesh; shrink the domain or raise its divisions"
+        return [
+            Check("bubble radius / expected", spread, 1.5, leaks),
+            Check(
+                "reach of the adhesion / bubble height",
+                reach * self.plate.adhesion.widened,
+                0.4,
+                small,
+            ),
+        ]
