@@ -11,7 +11,8 @@ from .._case.loads import Loads
 from .._case.scales import Scales
 from .._case.schema import Case
 from .._errors import InputError
-from .._setup.prepared import OperatingPoint, PreparedCase
+from .._setup.operating_points import OperatingPoint
+from .._setup.prepared import PreparedCase
 from .._surfaces.fourier import flat
 from .._types import Array
 from .adhesion import AdhesionPattern

@@ -18,6 +18,7 @@ from .._quantities.base import Quantity
 from .._quantities.own_term import OwnTerm
 from .._quantities.partials import Named
 from .._quantities.simulation import Simulation, combined_misfit, finite
+from .._setup.operating_points import operating_points
 from .._setup.prepared import PreparedCase
 from .._setup.resolution import Resolution
 from .._types import Array
@@ -80,7 +81,7 @@ class TapedObjective:
     ) -> None:
         self.controls, self.fidelity, self.comm = fidelity.controls(setup), fidelity, comm
         self.lower, self.upper = self.controls.lower, self.controls.upper
-        points = [p._replace(gain=p.gain * fidelity.fraction) for p in setup.operating_points()]
+        points = [p._replace(gain=p.gain * fidelity.fraction) for p in operating_points(setup)]
         self._teams = teams = Teams(comm, len(points))
         with together(comm, teams.group):
             self.simulations = [

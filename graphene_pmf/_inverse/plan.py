@@ -9,6 +9,7 @@ from .._case.scales import contact_stiffness
 from .._case.schema import Design
 from .._controls.registry import ControlSet
 from .._mechanics.terms.adhesion import LINES
+from .._setup.operating_points import operating_points
 from .._setup.resolution import choose, coarsest, for_contact
 from .objective import Fidelity
 from .surrogate import screenable
@@ -80,7 +81,7 @@ def plan(controls: ControlSet) -> list[SearchRound]:
     )
     if not is_screened(controls):
         return [*_tournament(rough, design), finish]
-    strain = setup.scales(max(abs(point.gain) for point in setup.operating_points())).strain
+    strain = setup.scales(max(abs(point.gain) for point in operating_points(setup))).strain
     hardness = _hardness(controls, strain)
     if hardness < _EASY and controls.waves <= 4 and design.starts is None:
         return [_ranking(final, hardness), finish]

@@ -12,7 +12,7 @@ from .._mechanics.terms.adhesion import LINES
 from .._mechanics.terms.base import Regime
 from .._parallel import world
 from .._quantities.simulation import Findings, Simulation
-from .._setup.prepared import OperatingPoint
+from .._setup.operating_points import OperatingPoint, operating_points
 from .._setup.resolution import AGREEMENT, Resolution, for_contact
 from .._types import Array
 from .plan import SearchRound, limits, must_line
@@ -144,7 +144,7 @@ def _verify(
             return None
         return simulation if simulation.model.newton.stable else None
 
-    findings, strain, peeling, points = [], 0.0, 0.0, setup.operating_points()
+    findings, strain, peeling, points = [], 0.0, 0.0, operating_points(setup)
     for point in points:
         if (finer := solved(point, resolution)) is None:
             return None
@@ -171,7 +171,7 @@ def _lines(search: Search, controls: ControlSet, x: Array) -> bool:
     search.progress.stage("lowering the sheet onto the design")
     setup = controls.setup
     free = replace(setup, case=setup.case.replace(domain={"divisions": None}))
-    for point in setup.operating_points():
+    for point in operating_points(setup):
         resolution = for_contact(free, controls.waves)
         simulation = Simulation(controls, point, resolution, world(), search.counts)
         try:

@@ -14,7 +14,7 @@ from .._mechanics.paths import Effort
 from .._mechanics.plate import Snapshot
 from .._parallel import Comm, together
 from .._plugins import members
-from .._setup.prepared import OperatingPoint
+from .._setup.operating_points import OperatingPoint
 from .._setup.resolution import Resolution
 from .._types import Array
 from .base import Quantity, SingleNumber

@@ -7,6 +7,7 @@ import numpy as np
 from .._case.schema import Case
 from .._controls.registry import ControlSet
 from .._errors import InputError, SolveError
+from .._setup.operating_points import operating_points
 from .._setup.prepared import PreparedCase, prepare
 from .._setup.resolution import choose, suspended_strain
 from .._surfaces.fourier import flat
@@ -120,7 +121,7 @@ def target_report(
 def _expected_strain(setup: PreparedCase, controls: ControlSet, designing: bool) -> float:
     """Good to a factor of about two."""
     if designing:
-        gain = max(abs(point.gain) for point in setup.operating_points())
+        gain = max(abs(point.gain) for point in operating_points(setup))
         return _STRAIN_PER_EPSILON * setup.scales(gain).strain
     loads, points = controls.loads(np.empty(0)), setup.samples(128)
     if setup.case.substrate:

@@ -5,6 +5,7 @@ import numpy as np
 from .._case.scales import peel_stress
 from .._controls.registry import ControlSet
 from .._errors import InputError, SolveError
+from .._setup.operating_points import operating_points
 from .._setup.prepared import PreparedCase
 from .._setup.resolution import choose
 
@@ -58,7 +59,7 @@ def design_controls(setup: PreparedCase) -> ControlSet:
             "target: a uniform field is impossible on a periodic cell, where B has no mean; "
             'use a finite flake, such as shape = "disc"'
         )
-    setup.operating_points()
+    operating_points(setup)
     controls = ControlSet(setup, setup.scales(), designing=True)
     choose(setup, controls.waves, designing=True)
     design = setup.case.design

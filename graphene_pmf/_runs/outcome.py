@@ -15,7 +15,7 @@ from .._mechanics.diagnostics import Diagnosis
 from .._outputs.result import Result
 from .._parallel import world
 from .._quantities.simulation import Simulation
-from .._setup.prepared import OperatingPoint
+from .._setup.operating_points import OperatingPoint
 from .._types import Array
 from .._units import format_quantity
 from .assessment import assess, record_verification

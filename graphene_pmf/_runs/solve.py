@@ -16,7 +16,8 @@ from .._errors import SolveError
 from .._outputs.result import Result
 from .._parallel import together, world
 from .._progress import Progress
-from .._setup.prepared import OperatingPoint, PreparedCase, prepare
+from .._setup.operating_points import OperatingPoint
+from .._setup.prepared import PreparedCase, prepare
 from .._setup.resolution import Resolution, choose, for_contact
 from .._types import Field
 from .feasibility import require_solvable

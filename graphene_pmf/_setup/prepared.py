@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,20 +16,12 @@ from .._readers.heights import Coefficients, HeightMap, read_substrate
 from .._readers.options import MapOptions
 from .._targets.build import TargetField, build_target
 from .._types import Array, Field
-from .._units import named_quantity
 
 if TYPE_CHECKING:
     from .._geometry.flake import Flake
     from .._surfaces.scan import Scan
 
 _USUAL_STRAIN = 0.01  # the scale of a case with no target; no result depends on it
-
-
-class OperatingPoint(NamedTuple):
-    """A pressure, if not the case's own, and the factor on every target."""
-
-    pressure: float | None = None
-    gain: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,31 +85,6 @@ class PreparedCase:
         return float(
             abs(values.mean()) / np.sqrt(np.mean(1 / weight) * np.mean(weight * values**2))
         )
-
-    def operating_points(self) -> list[OperatingPoint]:
-        """The points that one design serves. Each amplitude stands in for the first target's.
-
-        A target with no amplitude, such as a table in tesla, is the one for the first point.
-        """
-        points, key = self.case.design.operating_points, "design.operating_points.amplitude"
-        if not points:
-            return [OperatingPoint()]
-        if not self.targets:
-            raise InputError(f"{key}: it needs a target that is a field")
-        wanted = [
-            named_quantity(key, point.amplitude, self.case.target[0].kind) for point in points
-        ]
-        reference = self.targets[0].amplitude or wanted[0]
-        if not reference or not all(1e-4 <= abs(size / reference) <= 1e4 for size in wanted):
-            raise InputError(f"{key}: each must be within a factor 10000 of the target's")
-        if wanted[0] != reference and not all(target.amplitude for target in self.targets):
-            raise InputError(
-                f"{key}: the first must equal target.amplitude, since another target has a unit "
-                "of its own"
-            )
-        return [
-            OperatingPoint(p.pressure, a / reference) for p, a in zip(points, wanted, strict=True)
-        ]
 
     def scales(self, gain: float = 1.0) -> Scales:
         """The scalings for targets that are multiplied by `gain`."""

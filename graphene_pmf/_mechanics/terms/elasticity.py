@@ -56,6 +56,7 @@ class Stretching(EnergyTerm):
         """The compression at which the shortest wrinkle that is followed forms in a free sheet."""
         plate, adhesion = self.plate, self.plate.adhesion
         kind = "suspended" if not adhesion else "resolved" if adhesion.resolved else "widened"
+        nodes = _PER_WRINKLE[kind] / min(plate.spaces.degree, 1 if adhesion else 2)
         return float(plate.kappa.value) * (2 * np.pi / (nodes * plate.spaces.spacing)) ** 2
 
     def take_contact(self) -> None:

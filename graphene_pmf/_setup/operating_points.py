@@ -1,0 +1,36 @@
+"""The conditions under which one design has to work."""
+
+from typing import NamedTuple
+
+from .._errors import InputError
+from .._units import named_quantity
+from .prepared import PreparedCase
+
+
+class OperatingPoint(NamedTuple):
+    """A pressure, if not the case's own, and the factor on every target."""
+
+    pressure: float | None = None
+    gain: float = 1.0
+
+
+def operating_points(setup: PreparedCase) -> list[OperatingPoint]:
+    """The points that one design serves. Each amplitude stands in for the first target's.
+
+    A target with no amplitude, such as a table in tesla, is the one for the first point.
+    """
+    points, key = setup.case.design.operating_points, "design.operating_points.amplitude"
+    if not points:
+        return [OperatingPoint()]
+    if not setup.targets:
+        raise InputError(f"{key}: it needs a target that is a field")
+    wanted = [named_quantity(key, point.amplitude, setup.case.target[0].kind) for point in points]
+    reference = setup.targets[0].amplitude or wanted[0]
+    if not reference or not all(1e-4 <= abs(size / reference) <= 1e4 for size in wanted):
+        raise InputError(f"{key}: each must be within a factor 10000 of the target's")
+    if wanted[0] != reference and not all(target.amplitude for target in setup.targets):
+        raise InputError(
+            f"{key}: the first must equal target.amplitude, since another target has a unit "
+            "of its own"
+        )
+    return [OperatingPoint(p.pressure, a / reference) for p, a in zip(points, wanted, strict=True)]
