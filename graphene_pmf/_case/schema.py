@@ -61,6 +61,7 @@ class Domain(Table):
     divisions: Annotated[Whole, Field(ge=3, le=MAX_DIVISIONS)] | None = None
     element: Annotated[Literal["p1", "hhj"], AnyCase] | None = None
     refine: Flag = True
+    extrapolate: Flag | None = None  # by default, if no divisions are given
     edge_layers: Annotated[Whole, Field(ge=0, le=6)] | None = None
 
     @model_validator(mode="after")
@@ -213,14 +214,18 @@ class Case(Table):
     @model_validator(mode="before")
     @classmethod
     def _migrated(cls, tables: Any) -> Any:
-        """In format 1 the sheet always started in contact with all of the substrate."""
+        """In format 1 the sheet started in contact everywhere, and B came from one mesh."""
         keys = {str(key).strip().lower(): key for key in tables} if isinstance(tables, dict) else {}
         if "format_version" not in keys or repr(tables[keys["format_version"]]) not in ("1", "1.0"):
             return tables
         tables = tables | {keys["format_version"]: FORMAT_VERSION}
-        substrate = tables.get(keys.get("substrate"))
-        if isinstance(substrate, dict) and "placement" not in map(str.lower, map(str, substrate)):
-            tables[keys["substrate"]] = substrate | {"placement": "pressed"}
+        for name, key, value in (
+            ("substrate", "placement", "pressed"),
+            ("domain", "extrapolate", False),
+        ):
+            table = tables.get(keys.get(name), {} if name == "domain" else None)
+            if isinstance(table, dict) and key not in map(str.lower, map(str, table)):
+                tables[keys.get(name, name)] = table | {key: value}
         return tables
 
     @field_validator("target", mode="before")

@@ -129,6 +129,7 @@ def _identity(controls: ControlSet, version: int) -> dict[str, str]:
     tables.get("design", {}).pop("max_iterations", None)  # raising it is a reason to resume
     if version == 1:
         tables.get("substrate", {}).pop("placement", None)
+        tables.get("domain", {}).pop("extrapolate", None)
     points = setup.samples(8)
     for table, target in zip(tables["target"], setup.targets, strict=False):
         if "function" in table or callable(table.get("weight")):

@@ -72,7 +72,7 @@ def plan(controls: ControlSet) -> list[SearchRound]:
         del aims["gap"]
     if design.partial_contact and setup.case.substrate:
         resolution = for_contact(setup, controls.waves, designing=True)
-    final = Fidelity(resolution, aims=aims, sharp=True)
+    final = Fidelity(resolution, aims=aims, sharp=not design.partial_contact)
     finish = SearchRound(final, 1, design.max_iterations)
     rough = SearchRound(
         replace(final, resolution=coarsest(setup, controls.waves, resolution)),

@@ -11,9 +11,10 @@ from .._mechanics.paths import Effort
 from .._mechanics.terms.adhesion import LINES
 from .._mechanics.terms.base import Regime
 from .._parallel import world
+from .._quantities.extrapolation import GridFields
 from .._quantities.simulation import Findings, Simulation
 from .._setup.operating_points import OperatingPoint, operating_points
-from .._setup.resolution import AGREEMENT, Resolution, for_contact
+from .._setup.resolution import AGREEMENT, Resolution, extrapolates, for_contact
 from .._types import Array
 from .plan import SearchRound, limits, must_line
 from .search import Candidate, Search
@@ -31,6 +32,7 @@ class VerifiedDesign:
 
     candidate: Candidate
     simulation: Simulation  # solved afresh on its own mesh, at the first operating point
+    finer: tuple[Simulation, GridFields] | None  # the same on the finer mesh, if both give fields
     findings: list[Findings]  # on the finer mesh, at each operating point
     measured: dict[str, float]
     wanted: dict[str, float]  # the limits
@@ -43,7 +45,7 @@ class VerifiedDesign:
     @property
     def resolved(self) -> bool:
         """Whether the finer mesh bears out what the optimiser saw, and what the result shows."""
-        shown = abs(self.findings[0].score - self.simulation.findings().score)
+        shown = 0 if self.finer else abs(self.findings[0].score - self.simulation.findings().score)
         return abs(self.misfit - self.candidate.step.misfit) < AGREEMENT and shown < 3 * AGREEMENT
 
 
@@ -144,17 +146,23 @@ def _verify(
             return None
         return simulation if simulation.model.newton.stable else None
 
-    findings, strain, peeling, points = [], 0.0, 0.0, operating_points(setup)
-    for point in points:
+    findings: list[Findings] = []
+    strain, peeling, both = 0.0, 0.0, extrapolates(setup)
+    for index, point in reversed(list(enumerate(operating_points(setup)))):
+        finer = own = better = adhesion = None  # free the last point's meshes
         if (finer := solved(point, resolution)) is None:
             return None
-        findings.append(finer.findings())
+        if (both or index == 0) and (own := solved(point, last.fidelity.resolution)) is None:
+            return None
+        if both and own and finer.model.plate.regime is Regime.SMOOTH:
+            better = (fields := GridFields.of(finer)) and fields.extrapolated(
+                GridFields.of(own), finer
+            )
+        findings.insert(0, better.findings if better else finer.findings())
         strain = max(strain, max_strain(finer.model))
         if must_line(controls) and (adhesion := finer.model.plate.adhesion):
             peeling = max(peeling, adhesion.peeling())
-        finer = adhesion = None
-    if (own := solved(points[0], last.fidelity.resolution)) is None:
-        return None
+    assert own is not None and finer is not None
     measured = controls.surface_extremes(x) | {"max_strain": strain, "peeling": peeling}
     if LINES < peeling <= _SLACK * wanted.get("peeling", np.inf) and not _lines(
         search, controls, x
@@ -162,7 +170,13 @@ def _verify(
         wanted["peeling"] = max(_GENTLER * peeling, LINES / _SLACK)
     excess = max(measured[name] / limit for name, limit in wanted.items())
     return VerifiedDesign(
-        replace(candidate, fidelity=last.fidelity), own, findings, measured, wanted, excess
+        replace(candidate, fidelity=last.fidelity),
+        own,
+        (finer, better) if better else None,
+        findings,
+        measured,
+        wanted,
+        excess,
     )
 
 

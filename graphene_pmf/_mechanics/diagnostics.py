@@ -31,7 +31,8 @@ def max_strain(model: ForwardModel) -> float:
 class Diagnosis:
     """The field, the moments and the checks of a model's present state. Collective."""
 
-    def __init__(self, model: ForwardModel) -> None:
+    def __init__(self, model: ForwardModel, mesh_error: float | None = None) -> None:
+        """`mesh_error` is that of B, if it is known better than from this mesh alone."""
         plate, scales, domain = model.plate, model.scales, model.setup.case.domain
         self._model, self.field = model, model.recovery(model.field)
         self.field.update()
@@ -43,7 +44,8 @@ class Diagnosis:
         self.max_strain = max_strain(model)
 
         no_field = 1e-5 * scales.field
-        self.mesh_error = model.spaces.mesh_error(self._ratio("jump", "field", no_field, "inner"))
+        own = model.spaces.mesh_error(self._ratio("jump", "field", no_field, "inner"))
+        self.mesh_error = own if mesh_error is None else mesh_error
         curvature = self.greatest("curvature") * scales.sheet.thickness / scales.length
         remedy = "refine it" if domain.file and not domain.refine else "raise domain.divisions"
         inaccurate = "the von Kármán {} is inaccurate at these slopes".format

@@ -82,8 +82,19 @@ class Simulation:
         for recovery in self.recoveries.values():
             recovery.update()
 
-    def findings(self) -> Findings:
-        values = [finite(target.value()) for target in self.targets]
+    def findings(
+        self, mismatches: list[float] | None = None, numbers: list[float] | None = None
+    ) -> Findings:
+        """Those of the present state, or of these values of the targets."""
+        if mismatches is None or numbers is None:
+            mismatches, numbers = (
+                [m.value() for m in self.mismatches],
+                [n.number() for n in self.numbers],
+            )
+        costs = [
+            t.norm * t._cost(number)[0] for t, number in zip(self.numbers, numbers, strict=True)
+        ]
+        values = [finite(value) for value in mismatches + costs]
         matched = [i for i, target in enumerate(self.targets) if not target.spec.goal]
         misfit = combined_misfit([self.targets[i] for i in matched], [values[i] for i in matched])
         return Findings(
@@ -93,7 +104,7 @@ class Simulation:
                 None if target.spec.goal else combined_misfit([target], [value])
                 for target, value in zip(self.targets, values, strict=True)
             ],
-            [target.number() for target in self.numbers],
+            numbers,
         )
 
     def input_derivative(self) -> Derivative:

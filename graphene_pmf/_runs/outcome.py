@@ -11,15 +11,15 @@ from .._errors import SolveError
 from .._inverse.iterate import CONVERGED
 from .._inverse.search import Search
 from .._inverse.verification import VerifiedDesign
-from .._mechanics.diagnostics import Diagnosis
 from .._outputs.result import Result
 from .._parallel import world
 from .._quantities.simulation import Simulation
 from .._setup.operating_points import OperatingPoint
 from .._types import Array
 from .._units import format_quantity
-from .assessment import assess, record_verification
+from .assessment import record_verification
 from .check import target_report
+from .improvement import assess_with
 
 _ACTIVE = 0.95  # of a limit
 _POOR, _USELESS = 0.5, 0.8  # misfits that need an explanation, and a warning in any case
@@ -32,9 +32,9 @@ def design_result(search: Search, verified: VerifiedDesign) -> Result:
     setup, simulation = search.setup, verified.simulation
     controls, x = simulation.controls, simulation.x
     search.progress.stage("checking the design")
-    diagnosis = Diagnosis(simulation.model)
-    result = assess(
-        simulation, diagnosis, _at_point(controls.to_case(x), simulation.point), "design"
+    shown, better = verified.finer or (simulation, None)
+    result, _ = assess_with(
+        shown, better, _at_point(controls.to_case(x), simulation.point), "design"
     )
     summary, step = result.summary, verified.candidate.step
     record_verification(result, verified.findings[0])

@@ -11,6 +11,10 @@ from .prepared import PreparedCase
 
 AGREEMENT = 0.01  # between the misfits on two meshes; the finer is then within a third of it
 _NODES_PER_WAVE = 5
+_EXTRAPOLATED = (
+    16,
+    40,
+)  # divisions for each wave, and at least, that give B to 0.2 % from two meshes
 # Nodes across the domain in partial contact: for each wave, and at most. A solve then takes up to
 # a minute. Nor need they be closer than a quarter of a nanometre, which resolves the true adhesion.
 _CONTACT_NODES, _FINEST_CONTACT = (128, 160), 0.25
@@ -133,6 +137,14 @@ def spectral(setup: PreparedCase) -> bool:
     return setup.flake is None and setup.element == "p1"
 
 
+def extrapolates(setup: PreparedCase) -> bool:
+    """Whether the fields are to come from two meshes, if they turn out to be smooth."""
+    domain = setup.case.domain
+    return spectral(setup) and (
+        not domain.divisions if domain.extrapolate is None else domain.extrapolate
+    )
+
+
 def iterative(setup: PreparedCase) -> bool:
     """Whether Newton's method can use conjugate gradients."""
     return spectral(setup) and setup.case.solver.linear != "direct"
@@ -152,6 +164,8 @@ def choose(setup: PreparedCase, waves: float, designing: bool) -> Resolution:
     # On a flake's irregular mesh, P1's blur cannot be removed, so a design needs a solve's mesh.
     element, sharp = _ELEMENTS[setup.element], setup.element == "hhj" or spectral(setup)
     per_wave, least = element.design if designing and sharp else element.solve
+    if extrapolates(setup) and not designing:
+        per_wave, least = _EXTRAPOLATED
     chosen = Resolution(4 * math.ceil(min(max(least, per_wave * waves), 320) / 4))
     # A design's mesh has to resolve its controls; a solve's may fall short, with a warning.
     while chosen.divisions > least and not (

@@ -19,7 +19,9 @@ from ..compiling import compiled
 from .patches import patch_recovery
 from .spaces import Spaces
 
-_BLUR = 2.75  # fitted to a spectral solution; docs/accuracy.md has the effect
+# Recovering the strain, recovering B and interpolating between the nodes each blur a wave, to
+# second order, exactly as much as the mass matrix does.
+_BLUR = 3
 
 
 class Smoother(ABC):

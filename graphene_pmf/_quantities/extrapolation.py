@@ -1,0 +1,121 @@
+"""Fields of fourth order from two nested meshes, where they are smooth and periodic.
+
+The nodal displacement of P1 has an error of second order that is itself smooth. So it can be
+differentiated by FFT, with none of the blur of recovery, and Richardson's rule removes the rest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from .._mechanics.discretisations.gathering import at_owned_nodes
+from .._mechanics.terms.base import Regime
+from .._types import Array
+from .simulation import Findings, Simulation
+
+_SAMPLES = 192  # along a side, at least, on which a misfit is integrated
+_WORTHWHILE = 0.3  # the error left over the correction, above which the series has not set in
+_ROUND_OFF = 1e-5  # of the typical field
+
+
+@dataclass(frozen=True, eq=False)
+class GridFields:
+    """Some of a result's fields as arrays [i, j, ...] over the cell. Every rank has all of them."""
+
+    arrays: dict[str, Array]
+    findings: Findings
+    error: float | None = None  # of B, relative
+
+    @classmethod
+    def of(cls, simulation: Simulation) -> "GridFields | None":
+        """From the present state, unless that has kinks. Collective."""
+        model, plate, scales = simulation.model, simulation.model.plate, simulation.model.scales
+        if plate.regime is not Regime.SMOOTH and plate.adhesion:
+            wrinkled = plate.stretching.unresolved()
+            if plate.adhesion.widened or any(model.comm.allgather(bool(np.any(wrinkled)))):
+                return None
+        assert model.newton.flat is not None and plate.adhesion is not None
+        count, spaces = model.resolution.effective, model.spaces
+        columns = [plate.displacement() * [scales.slide, scales.slide, scales.height]]
+        columns += [
+            m.unit * at_owned_nodes(spaces, m.observed.field) for m in simulation.mismatches
+        ]
+        grid = np.empty((count, count, 3 + len(simulation.mismatches)))
+        for index, values in model.comm.allgather((model.newton.flat.index, np.hstack(columns))):
+            grid[tuple(index.T)] = values
+
+        q = _wave_vectors(count, model.setup.frame.reciprocal)
+        spectra = fft.rfft2(np.moveaxis(grid[..., :3], -1, 0))
+        (ux, vx, wx), (uy, vy, wy) = fft.irfft2(1j * q[:, None] * spectra, (count, count))
+        strain = np.array([ux + wx * wx / 2, vy + wy * wy / 2, (uy + vx + wx * wy) / 2])
+        xx, yy, xy = fft.rfft2(strain)
+        turned = np.exp(3j * np.radians(plate.loads.zigzag_angle))
+        curl = turned.real * (q[1] * (xx - yy) / 2 + q[0] * xy)
+        curl += turned.imag * (q[1] * xy - q[0] * (xx - yy) / 2)
+        field = scales.field * scales.length / scales.strain * fft.irfft2(1j * curl, (count, count))
+        strain = np.moveaxis(strain, 0, -1) + scales.sheet.prestrain
+        arrays = {"displacement_nm": grid[..., :3], "strain": strain, "B_T": field}
+        for i, mismatch in enumerate(simulation.mismatches):
+            arrays[f"achieved_{i}"] = field if mismatch.spec.observable == "B" else grid[..., 3 + i]
+        return cls(arrays, simulation.findings())
+
+    def extrapolated(
+        self, coarse: "GridFields | None", simulation: Simulation
+    ) -> "GridFields | None":
+        """These fields with their error taken out; None if the two meshes differ too much."""
+        if coarse is None:
+            return None
+        count = len(self.arrays["B_T"])
+        changes = {
+            name: _resampled(values[::2, ::2] - coarse.arrays[name], count) / 3
+            for name, values in self.arrays.items()
+        }
+        arrays = {name: values + changes[name] for name, values in self.arrays.items()}
+        # A wave's error goes as x − x²/12 in x = (q h)², and the change was the first term.
+        frame, change = simulation.model.setup.frame, changes["B_T"]
+        squares = np.sum(_wave_vectors(count, frame.reciprocal) ** 2, axis=0)
+        spacing = np.mean(frame.sides**2) / count**2
+        left = np.std(fft.irfft2(fft.rfft2(change) * squares * spacing / 12, change.shape))
+        size = max(np.std(arrays["B_T"]), _ROUND_OFF * simulation.model.scales.field)
+        if left > _WORTHWHILE * np.std(change) + _ROUND_OFF * size or left > 0.1 * size:
+            return None
+        numbers = np.add(
+            self.findings.numbers, np.subtract(self.findings.numbers, coarse.findings.numbers) / 3
+        )
+        return GridFields(
+            arrays, _findings(simulation, arrays, numbers.tolist()), float(left / size)
+        )
+
+
+def _findings(simulation: Simulation, arrays: dict[str, Array], numbers: list[float]) -> Findings:
+    """The misfits of the fields' Fourier series, which linear interpolation would blur."""
+    frame, values = simulation.model.setup.frame, []
+    for i, mismatch in enumerate(simulation.mismatches):
+        achieved, target = arrays[f"achieved_{i}"], mismatch.target
+        count = max(_SAMPLES, 4 * (len(achieved) // 4))
+        points = frame.centroids(count)
+        field = np.concatenate([_resampled(achieved, count, t).ravel() for t in (1 / 3, 2 / 3)])
+        wanted = simulation.point.gain * target.values(points)
+        weight = target.weight(points) if target.weight else 1.0
+        values.append(
+            mismatch.norm * np.sum(weight * (field - wanted) ** 2) / np.sum(weight * wanted**2)
+        )
+    return simulation.findings(values, numbers)
+
+
+def _wave_vectors(count: int, reciprocal: Array) -> Array:
+    """(2, count, count/2 + 1) for `rfft2`. The shortest waves have no derivative."""
+    m, n = np.meshgrid(fft.fftfreq(count, 1 / count), fft.rfftfreq(count, 1 / count), indexing="ij")
+    m, n = (np.where(2 * abs(order) == count, 0, order) for order in (m, n))
+    return np.moveaxis(np.stack([m, n], axis=-1) @ reciprocal, -1, 0)
+
+
+def _resampled(values: Array, count: int, offset: float = 0.0) -> Array:
+    """The Fourier series through a grid, on a finer one that is shifted by `offset` of its cell."""
+    half, spectrum = (len(values) - 1) // 2, fft.rfft2(values, axes=(0, 1), norm="forward")
+    m, n = np.arange(-half, half + 1)[:, None], np.arange(half + 1)
+    shift = np.exp(2j * np.pi * offset * (m + n) / count)
+    finer = np.zeros((count, count // 2 + 1, *values.shape[2:]), dtype=complex)
+    finer[m, n] = (spectrum[m, n].T * shift.T).T
+    return fft.irfft2(finer, (count, count), axes=(0, 1), norm="forward")
