@@ -30,6 +30,8 @@ _UNITS: dict[str, dict[str, float]] = {
     "volume": {"nm^3": 1, "um^3": 1e9},
     "electric field": {"V/nm": 1, "V/um": 1e-3, "V/m": 1e-9},
     "temperature": {"K": 1, "mK": 1e-3},
+    "line charge": {"C/m": 1, "pC/m": 1e-12},
+    "surface charge": {"C/m^2": 1, "uC/m^2": 1e-6, "e/cm^2": 1e4 * ELECTRON_VOLT},
     "wavenumber": {"1/cm": 1, "cm^-1": 1},
 }
 # Names that pint lacks, or gives another meaning: its gauss does not convert to tesla.
