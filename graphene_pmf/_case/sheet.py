@@ -1,17 +1,24 @@
 """The crystal."""
 
-from typing import Annotated
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_serializer, model_validator
 
+from .materials import BENDS_LIKE, MATERIALS
 from .values import Angle, Length, Number, Quantity, Strain, Table
 
 Poisson = Annotated[Number, Field(gt=-1, lt=1)]
 
+# Graphene's values of these say nothing about another crystal.
+_OF_GRAPHENE = ("bending_modulus", "hopping_decay", "hopping", "deformation_potential", "thickness")
+_NOT_OF_GRAPHENE = ("band_gap_coupling", "piezoelectric_coefficient")
+_FINGERPRINT = ("stretching_modulus", "poisson_ratio", "bond_length")
+
 
 class Sheet(Table):
-    """The crystal. The defaults are graphene's."""
+    """The crystal. The defaults are graphene's, and `material` replaces those that are not set."""
 
+    material: str = "graphene"
     stretching_modulus: Annotated[float, Quantity("stiffness", 1e-2, 1e6)] = 358.1
     bending_modulus: Annotated[float, Quantity("energy", 1e-26, 1e-9)] = 2.34e-19
     poisson_ratio: Poisson = 0.169
@@ -20,8 +27,68 @@ class Sheet(Table):
     )
     bond_length: Annotated[float, Quantity("length", 0.01, 100)] = 0.142
     hopping_decay: Annotated[Number, Field(ge=0.01, le=100)] = 3.37
+    field_factor: Annotated[Number, Field(ge=0.01, le=1)] = 1.0  # what screening leaves of B
     zigzag_angle: Angle = 0.0
     hopping: Annotated[float, Quantity("level", 1e-3, 100)] = 2.7
     deformation_potential: Annotated[float, Quantity("level", 1e-3, 100)] = 4.0
+    band_gap_coupling: Annotated[float, Quantity("level", -100, 100)] = 0.0  # the shift over tr ε
+    piezoelectric_coefficient: Annotated[float, Quantity("line charge", -1e-7, 1e-7)] = 0.0
     thickness: Length = 0.3
     prestrain: Strain = (0.0, 0.0, 0.0)
+
+    @field_validator("material")
+    @classmethod
+    def _known_material(cls, value: str) -> str:
+        written = value.strip().lower().replace("₂", "2").replace("-", "")
+        for name in MATERIALS:
+            if name.lower() == written:
+                return name
+        raise ValueError(f"{value[:60]!r} is not one of {', '.join(MATERIALS)}")
+
+    @model_validator(mode="after")
+    def _material_constants(self) -> Self:
+        # They stay out of `model_fields_set`, so that `Case.replace` can change the material.
+        given = self.model_fields_set
+        filled = {key: _constant(self.material, key) for key in MATERIALS[self.material]}
+        if like := BENDS_LIKE.get(self.material):
+            filled["bending_modulus"] = _constant(like, "bending_modulus")
+        vars(self).update({key: value for key, value in filled.items() if key not in given})
+        if "bending_poisson_ratio" not in given:
+            vars(self)["bending_poisson_ratio"] = self.poisson_ratio
+
+        for other in MATERIALS.keys() - {self.material}:
+            if all(getattr(self, key) == _constant(other, key) for key in _FINGERPRINT):
+                raise ValueError(
+                    f"the material is {self.material}, but the constants that are given are "
+                    f"{other}'s, as in a saved case; remove them"
+                )
+        for key in _NOT_OF_GRAPHENE:
+            if self.material == "graphene" and getattr(self, key):
+                raise ValueError(f"graphene has no {key}; set material to another crystal")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_stand_ins(self, write: Any) -> dict[str, Any]:
+        """A value that was only assumed is not saved, or it would be read back as known."""
+        left_out = (key for key in _OF_GRAPHENE + _NOT_OF_GRAPHENE if not self.knows(key))
+        unknown = set(left_out) - self.model_fields_set
+        return {key: value for key, value in write(self).items() if key not in unknown}
+
+    def knows(self, key: str) -> bool:
+        """Whether the material has this constant, from a source or from the case."""
+        if key in _NOT_OF_GRAPHENE:
+            return bool(getattr(self, key))
+        return self.material == "graphene" or key in {
+            *MATERIALS[self.material],
+            *self.model_fields_set,
+        }
+
+    @property
+    def dirac_slope(self) -> float:
+        """Graphene's ħ v_F = 3 t0 a / 2, in eV nm."""
+        return 1.5 * self.hopping * self.bond_length
+
+
+def _constant(material: str, key: str) -> float:
+    known = MATERIALS[material]
+    return known[key].value if key in known else Sheet.model_fields[key].default

@@ -106,7 +106,7 @@ def _tabulate(case: Case, index: int, table: dict[str, Any], directory: Path) ->
 
     if table.pop("function", None):
         unit = "" if spec.factor else working_unit(spec.kind)
-        column = {"T": "B_T", "eV": "value_eV", "": "value"}[unit]
+        column = {"T": "B_T", "": "value"}.get(unit, f"value_{unit}")
         write("file", "target", column, target.values(points) / (spec.factor or 1))
     if target.weight and callable(table.get("weight")):
         del table["weight"]

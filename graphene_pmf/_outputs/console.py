@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._case.observables import OBSERVABLES
-from .nodes import trusted_field
+from .main_field import main_field
 from .result import Result
 
 
 def result_lines(result: Result) -> Iterator[str]:
     """A result's main figures, the verified misfit first."""
-    summary, field = result.summary, trusted_field(result)
-    rows = single_numbers(result)
+    summary, main, material = result.summary, main_field(result), result.case.sheet.material
+    field, rows = main.trusted(result), single_numbers(result)
     if result.verified_misfit is not None:
         rows.append(("verified misfit", f"{result.verified_misfit:.4f}"))
     if result.misfit is not None:
@@ -28,8 +28,9 @@ def result_lines(result: Result) -> Iterator[str]:
         read = f"{width:g} × {height:g} nm, range {scan['range_nm']:.6g} nm"
         rows.append(("height map", f"{read}, channel {scan['channel'] or 'unnamed'}"))
         rows.append(("smoothing", f"{scan['smoothing_nm']:.3g} nm"))
+    rows += [("material", material)] * (material != "graphene")
     rows += [
-        ("B", f"{field.min():.4g} to {field.max():.4g} T"),
+        (main.label, f"{field.min():.4g} to {field.max():.4g} {main.unit}"),
         ("largest strain", f"{100 * summary['max_strain']:.3g} %"),
         ("largest slope", f"{summary['max_slope']:.3g}"),
         ("equilibrium", "stable" if summary["stable"] else "unstable"),

@@ -17,6 +17,7 @@ from .._parallel import on_root
 from .._readers.coefficients import read_coefficients
 from .._surfaces.fourier import as_rows
 from .case_file import SUBSTRATE_FILE, write_case
+from .main_field import MAIN_FIELDS
 from .result import Result
 
 _ALWAYS = ("summary.json", "case.toml", "fields.npz", "fields.vtu")
@@ -67,8 +68,10 @@ def load_result(directory: str | PathLike[str]) -> Result:
                 raise InputError(f"{file} unpacks to more than {MAX_FIELD_BYTES >> 30} GB")
         with np.load(file, allow_pickle=False) as arrays:
             fields = dict(arrays)
-        if missing := {"xy_nm", "triangles", "displacement_nm", "B_T"} - set(fields):
+        if missing := {"xy_nm", "triangles", "displacement_nm"} - set(fields):
             raise KeyError(min(missing))
+        if not fields.keys() & {field.name for field in MAIN_FIELDS}:
+            raise KeyError("B_T")
     except InputError:
         raise
     except KeyError as error:

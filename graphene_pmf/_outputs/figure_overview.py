@@ -16,7 +16,8 @@ from .._types import Array
 from .console import single_numbers
 from .figure_cut import draw_cut
 from .figure_style import DIVERGING, DPI, centred_scale, is_flat, length_scale, observable_label
-from .nodes import frame_of, interpolate, locator, outline, repeats, trusted_field, untrusted
+from .main_field import main_field
+from .nodes import frame_of, interpolate, locator, outline, repeats, untrusted
 from .result import Result
 
 _PIXELS = 400  # along the longer side of a panel
@@ -96,13 +97,14 @@ def overview_figure(result: Result) -> Figure:
 def _panels(result: Result, canvas: _Canvas) -> list[_Panel]:
     causes = _causes(result, canvas)
     count = sum(f"target_{i}" in result.fields for i in range(len(result.case.target)))
-    field = canvas.sample(result.fields["B_T"])
+    main = main_field(result)
+    field = canvas.sample(main.values(result))
     scale = centred_scale(canvas.trusted(field))
-    field_panel = _Panel("Pseudomagnetic field", "B (T)", field, DIVERGING, *scale)
+    field_panel = _Panel(main.title, f"{main.label} ({main.unit})", field, DIVERGING, *scale)
     contact = _contact(result, canvas)
     if count == 0:
         return [field_panel, causes[0], *(contact or causes[1:2])]
-    if all(target.observable != "B" for target in result.case.target):
+    if all(target.observable != main.observable for target in result.case.target):
         causes.insert(1, field_panel)
     panels = []
     for row in range(min(count, _MAX_TARGETS)):
@@ -242,20 +244,23 @@ def _headline(result: Result) -> str:
         parts.append(f"Verified misfit {summary['verified_misfit']:.3f}")
     elif summary.get("misfit") is not None:
         parts.append(f"Misfit {summary['misfit']:.3f} (not verified)")
-    field = trusted_field(result)
+    main, material = main_field(result), result.case.sheet.material
+    field, crystal = main.trusted(result), f"{material}: " * (material != "graphene")
     low, high = (round(float(value), 9) + 0.0 for value in (field.min(), field.max()))
-    parts.append(f"B from {low:.3g} to {high:.3g} T".replace(" -", " −"))
+    parts.append(f"{main.label} from {low:.3g} to {high:.3g} {main.unit}".replace(" -", " −"))
     if summary.get("max_strain") is not None:
         parts.append(f"largest strain {round(100 * summary['max_strain'], 9):.2g} %")
     if (share := summary.get("contact_fraction")) is not None:
         parts.append(f"{100 * share:.3g} % in contact")
     if summary.get("stable") is False:
         parts.append("UNSTABLE equilibrium")
-    return "   ·   ".join(parts)
+    return crystal + "   ·   ".join(parts)
 
 
 def _caption(result: Result, canvas: _Canvas, panels: list[_Panel]) -> str:
     parts = [f"Undeformed positions; zigzag axis at {result.case.sheet.zigzag_angle:.4g}° to x."]
+    if (factor := result.case.sheet.field_factor) != 1:
+        parts.append(f"B is screened by a factor of {factor:g}.")
     if canvas.tiled:
         parts.append("One periodic cell is outlined.")
     if canvas.margin is not None:

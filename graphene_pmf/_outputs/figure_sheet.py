@@ -1,4 +1,4 @@
-"""The deformed sheet, coloured by B."""
+"""The deformed sheet, coloured by its main field."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from .._geometry.frame import Frame
 from .._types import Array
 from .figure_style import DIVERGING, DPI, centred_scale, is_flat, length_scale, round_down
+from .main_field import main_field
 from .nodes import frame_of, interpolate, locator, node_grid, outline, repeats, untrusted
 from .result import Result
 
@@ -21,7 +22,7 @@ _FACES = 12_000  # about as many as are drawn, whatever the mesh
 
 def sheet_figure(result: Result) -> Figure:
     """The sheet in 3D; or from above, if it is deformed only in its plane."""
-    fields, frame = result.fields, frame_of(result)
+    fields, frame, main = result.fields, frame_of(result), main_field(result)
     faces = _faces(result, frame)
     field, margin = faces[..., 5].mean(axis=1), faces[..., 6].mean(axis=1) > 0.5
     scale, ends = centred_scale(field[~margin])
@@ -35,21 +36,20 @@ def sheet_figure(result: Result) -> Figure:
     else:
         title = _in_perspective(figure, faces, colours, frame)
         title = ("One cell of the " if repeats(result) else "The ") + title
-    grey = (
-        "; the scan's margin is grey" if "margin" in fields else "; B is not resolved in the grey"
-    )
+    unresolved = f"; {main.label} is not resolved in the grey"
+    grey = "; the scan's margin is grey" if "margin" in fields else unresolved
     figure.suptitle(title + grey * bool(margin.any()), fontsize=12)
     bar = figure.add_axes((0.88, 0.2, 0.022, 0.6))
-    figure.colorbar(ScalarMappable(scale, DIVERGING), cax=bar, label="B (T)", extend=ends)
+    label = f"{main.label} ({main.unit})"
+    figure.colorbar(ScalarMappable(scale, DIVERGING), cax=bar, label=label, extend=ends)
     return figure
 
 
 def _faces(result: Result, frame: Frame) -> Array:
-    """Small polygons (F, corners, 7), with x, y, the displacement, B and the margin at each."""
-    fields = result.fields
-    margin = untrusted(result)
-    margin = np.zeros(len(fields["B_T"])) if margin is None else margin
-    values = np.column_stack([fields["xy_nm"], fields["displacement_nm"], fields["B_T"], margin])
+    """Small polygons (F, corners, 7), with x, y, the displacement, the field and the margin."""
+    fields, field, margin = result.fields, main_field(result).values(result), untrusted(result)
+    margin = np.zeros(len(field)) if margin is None else margin
+    values = np.column_stack([fields["xy_nm"], fields["displacement_nm"], field, margin])
     if node_grid(result) is None and len(fields["triangles"]) <= 3 * _FACES:
         faces = values[fields["triangles"]]
         while 4 * len(faces) <= 1.5 * _FACES:

@@ -1,7 +1,10 @@
 """What the figures share: units, colour scales and labels."""
 
+from textwrap import fill
+
 import numpy as np
 from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 
 from .._case.observables import OBSERVABLES
 from .._case.target import Target
@@ -18,6 +21,12 @@ def observable_label(target: Target) -> str:
         return "observable"
     label, unit = OBSERVABLES[target.observable].label, working_unit(target.kind)
     return f"{label} ({unit})" if unit else label
+
+
+def caption(figure: Figure, text: str, warnings: list[str]) -> None:
+    """Write how a figure 9 inches wide was made, and any warnings, under it."""
+    lines = (fill(line, 125) for line in (text, *(f"Warning: {line}" for line in warnings)))
+    figure.supxlabel("\n".join(lines), fontsize=9, color="0.25")
 
 
 def length_scale(size: float) -> tuple[float, str]:

@@ -29,7 +29,7 @@ def position(name: str, given: Position) -> list[float]:
 
 def without_dashes(text: str) -> str:
     """A command's message for a caller in Python, to whom `--levels` is the keyword `levels`."""
-    return re.sub(r"(?<![^\s(])--(?=[a-z])", "", text)
+    return re.sub(r"(?<![^\s(])--([a-z][a-z-]*)", lambda flag: flag[1].replace("-", "_"), text)
 
 
 @contextmanager

@@ -31,12 +31,6 @@ def untrusted(result: Result) -> Array | None:
     return np.any(masks, axis=0) if masks else None
 
 
-def trusted_field(result: Result) -> Array:
-    """B at the other nodes; or at all, if there are no others."""
-    field, left_out = result.fields["B_T"], untrusted(result)
-    return field if left_out is None or left_out.all() else field[~left_out]
-
-
 def node_grid(result: Result) -> Array | None:
     """Node numbers [i, j] at ξ = (i/n1, j/n2), seam included; None for an unstructured mesh."""
     xi = frame_of(result).fractional(result.fields["xy_nm"])

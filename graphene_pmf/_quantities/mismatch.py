@@ -9,8 +9,10 @@ import ufl
 from dolfinx import fem
 
 from .. import forms
+from .._case.observables import charge_per_tesla
 from .._errors import InputError
 from .._mechanics.arrays import assemble_scalar, assign
+from .._mechanics.discretisations.recovery import Smoother
 from .._mechanics.discretisations.spaces import composite_rule
 from .._mechanics.model import ForwardModel
 from .._parallel import together
@@ -35,6 +37,10 @@ def field_observable(model: ForwardModel, observable: Any) -> Any:
             return forms.deformation_potential(eps, model.constant(sheet.deformation_potential))
         case "fermi_velocity":
             return forms.fermi_velocity_change(eps, model.constant(sheet.hopping_decay))
+        case "band_gap_shift":  # the difference of two bands' deformation potentials
+            return forms.deformation_potential(eps, model.constant(sheet.band_gap_coupling))
+        case "piezoelectric_charge":
+            return model.constant(charge_per_tesla(sheet)) * model.field
         case str():
             return eps[tuple("xy".index(axis) for axis in observable[-2:])]
     return scalar(observable(eps), "target.observable")
@@ -97,6 +103,9 @@ class Mismatch(Integral):
                 weighted = (mask * values**power).reshape(-1, len(self._points))
                 moments[cells, :, power] = weighted @ self._projection.T
         return spaces.at_nodes(moments, self.moments.function_space)
+
+    def sharpen(self, smoother: Smoother) -> None:
+        self.observed.smoother = smoother
 
     def on_moved_mesh(self, x: Array) -> dict[str, Array]:
         """The target stays put as the mesh moves."""

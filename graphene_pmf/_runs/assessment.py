@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._case.schema import FORMAT_VERSION, Case
+from .._errors import InputError
 from .._mechanics.arrays import assemble_scalar, owned
 from .._mechanics.compiling import compiled
 from .._mechanics.diagnostics import Diagnosis
@@ -20,6 +21,15 @@ from .._surfaces.fourier import as_rows
 from .._types import Array
 from .._units import working_unit
 from .._version import __version__
+from .crystal import (
+    INDIFFERENT,
+    add_crystal_fields,
+    assumptions,
+    material_report,
+    missing_bending_modulus,
+)
+
+_SAME_NUMBER = 0.05  # the relative change on a finer mesh at which a single number is doubted
 
 
 def assess(simulation: Simulation, diagnosis: Diagnosis, case: Case, command: str) -> Result:
@@ -35,6 +45,7 @@ def assess(simulation: Simulation, diagnosis: Diagnosis, case: Case, command: st
         "command": command,
         "converged": True,
         "stable": newton.stable,
+        "material": material_report(case.sheet),
         "misfit": found.misfit,
         "verified_misfit": None,
         "max_strain": diagnosis.max_strain,
@@ -66,6 +77,10 @@ def assess(simulation: Simulation, diagnosis: Diagnosis, case: Case, command: st
     summary |= {"placement": None, "contact_fraction": None}
     for term in model.plate.terms:
         summary |= term.summary()
+    if not case.sheet.knows("bending_modulus") and _bending_matters(simulation, summary):
+        if command == "solve":
+            raise InputError(missing_bending_modulus(case.sheet))
+        summary["warnings"].append(missing_bending_modulus(case.sheet))
     for entry, number in zip(summary["targets"][len(setup.targets) :], found.numbers, strict=True):
         entry["value"] = number
     if setup.scan and setup.height_map:
@@ -92,6 +107,18 @@ def _energies(simulation: Simulation) -> dict[str, float]:
     return {name: joules * assemble_scalar(compiled(form)) for name, form in forms.items()}
 
 
+def _bending_matters(simulation: Simulation, summary: dict[str, Any]) -> bool:
+    """Whether a sheet that is partly free holds much of its elastic energy in bending."""
+    if summary["contact_fraction"] == 1:
+        return False
+    terms = simulation.model.plate.terms
+    bending, stretching = (
+        assemble_scalar(compiled(next(t for t in terms if isinstance(t, kind)).energy()))
+        for kind in (Bending, Stretching)
+    )
+    return bending > INDIFFERENT * (bending + stretching) + 1e-12
+
+
 def _target(target: Any, misfit: float | None) -> dict[str, Any]:
     spec = target.spec
     entry = {
@@ -106,7 +133,8 @@ def _target(target: Any, misfit: float | None) -> dict[str, Any]:
 
 
 def finished(result: Result) -> Result:
-    """The result, if every figure in it is finite."""
+    """The result with its crystal's own fields, if every figure in it is finite."""
+    add_crystal_fields(result.case.sheet, result.fields)
     try:
         json.dumps(result.summary, allow_nan=False, default=lambda value: value.item())
     except ValueError:
@@ -124,6 +152,12 @@ def record_verification(result: Result, found: Findings) -> None:
         entry |= {"verified_misfit": own} | (
             {"verified_value": next(numbers)} if "goal" in entry else {}
         )
+        value, verified = entry.get("value"), entry.get("verified_value")
+        if verified is not None and abs(value - verified) > _SAME_NUMBER * abs(verified) + 1e-6:
+            result.warnings.append(
+                f"the mesh is too coarse: {entry['observable']} is {value:.3g} {entry['unit']} on "
+                f"it and {verified:.3g} on one twice as fine; raise domain.divisions"
+            )
     if misfit is not None and abs(misfit - summary["misfit"]) > 4.5 * AGREEMENT:
         result.warnings.append(
             f"the mesh is too coarse: the misfit is {summary['misfit']:.3f} on it and "
@@ -170,6 +204,13 @@ def _warnings(simulation: Simulation, diagnosis: Diagnosis, found: Findings) -> 
     warnings = setup.notes + simulation.model.resolution.too_coarse(
         setup, simulation.controls.waves_at(simulation.x)
     )
+    warnings += assumptions(setup.case)
+    warnings += [text for number in simulation.numbers for text in number.warnings()]
+    if simulation.numbers and (diagnosis.unresolved_share or (setup.scan and setup.scan.margin)):
+        warnings.append(
+            "a target that is one number depends on the whole sheet, and so also on the hatched "
+            "parts, where the fields are not reliable"
+        )
     if not newton.stable:
         warnings.append("the equilibrium is unstable: a real sheet would buckle away from it")
     warnings += [

@@ -12,6 +12,7 @@ from .._setup.prepared import PreparedCase, prepare
 from .._setup.resolution import choose, suspended_strain
 from .._surfaces.fourier import flat
 from .._targets.spectrum import misfit_floor
+from .crystal import assumptions, material_report
 from .feasibility import design_controls, require_solvable
 
 # The largest strain of a design, in units of ε. The paper's eight cases lie from 0.25 to 1.2.
@@ -24,7 +25,7 @@ def check(case: Case) -> dict[str, Any]:
     It needs neither DOLFINx nor MPI. The answer is what `graphene-pmf check --json` prints.
     """
     setup = prepare(case)
-    case, scales, warnings = setup.case, setup.scales(), list(setup.notes)
+    case, scales, warnings = setup.case, setup.scales(), setup.notes + assumptions(setup.case)
     controls, designing = ControlSet(setup, scales), False
     # A case that is only to be solved has the default controls and no order.
     asked = case.design.controls != ["substrate"] or bool(case.substrate and case.substrate.order)
@@ -42,6 +43,7 @@ def check(case: Case) -> dict[str, Any]:
         "domain": domain
         | {"periodic": setup.frame.periodic}
         | (setup.flake.description if setup.flake else {}),
+        "material": material_report(case.sheet),
         "substrate": _substrate(setup, controls),
         "load": {"pressure_Pa": case.load.pressure},
         "target": None,
@@ -64,6 +66,11 @@ def check(case: Case) -> dict[str, Any]:
     warnings += resolution.too_coarse(setup, controls.waves)
     if targets:
         report["target"], report["further_targets"] = targets[0], targets[1:]
+    report["goals"] = [
+        {"observable": spec.observable, "goal": spec.goal or spec.value}
+        for spec in case.target
+        if spec.single
+    ]
     if any(setup.mean_share(index) > 0.01 for index in range(len(targets))):
         warnings.append("the target has a nonzero mean, which is impossible on a periodic cell")
     if report["expected_strain"] > case.design.max_strain:

@@ -22,6 +22,7 @@ from .tabulated import interpolate_table
 _VALUE_COLUMNS = {
     "field": ("B_T", ("b", "bz", "value")),
     "level": ("value_eV", ("value",)),
+    "surface charge": ("value_C/m^2", ("value",)),
     "ratio": ("value", ("value",)),
     "weight": ("weight", ("weight", "w", "value")),
 }
