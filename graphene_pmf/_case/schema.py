@@ -17,6 +17,7 @@ from pydantic import (
 from .._errors import InputError
 from .map_keys import MapKeys
 from .objects import Bubble, Feature, Pillar, Series, Tip
+from .observables import require_observable
 from .petsc_options import safe_options
 from .sheet import Sheet
 from .target import Target
@@ -237,6 +238,13 @@ class Case(Table):
     @classmethod
     def _fields_first(cls, targets: list[Target]) -> list[Target]:
         return sorted(targets, key=lambda target: target.single)
+
+    @model_validator(mode="after")
+    def _observables_exist(self) -> Self:
+        for target in self.target:
+            if isinstance(target.observable, str):
+                require_observable(target.observable, self.sheet, self.domain.periodic)
+        return self
 
     def replace(self, **tables: Any) -> "Case":
         """A copy with some keys changed: ``case.replace(load={"pressure": "1 bar"})``.

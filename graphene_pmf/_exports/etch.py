@@ -8,6 +8,7 @@ from scipy import fft
 
 from .._errors import InputError, SolveError
 from .._geometry.frame import Frame
+from .._outputs.main_field import main_field
 from .._outputs.nodes import frame_of, interpolate, locator, node_areas
 from .._outputs.result import Result
 from .._runs.solve import solve_on
@@ -120,12 +121,12 @@ def _best_misfit(result: Result) -> float | None:
 def _field_change(smooth: Result, stepped: Result) -> float | None:
     """‖B on the steps − B on the smooth surface‖ / ‖B on the smooth surface‖."""
     located = locator(smooth)(stepped.fields["xy_nm"])
-    before = interpolate(smooth.fields["B_T"], located)
+    before = interpolate((main := main_field(smooth)).values(smooth), located)
     counted = np.isfinite(before)
     if "margin" in smooth.fields:
         counted &= interpolate(1.0 * smooth.fields["margin"], located) < 0.5
     areas, before = node_areas(stepped)[counted], before[counted]
     if np.abs(before).max(initial=0) < 1e-9:
         return None
-    change = stepped.fields["B_T"][counted] - before
+    change = main.values(stepped)[counted] - before
     return float(np.sqrt((areas @ change**2) / (areas @ before**2)))

@@ -15,7 +15,7 @@ from .._outputs.console import single_numbers
 from .._outputs.figure_convergence import convergence_figure
 from .._outputs.figure_overview import overview_figure
 from .._outputs.figure_sheet import sheet_figure
-from .._outputs.nodes import trusted_field
+from .._outputs.main_field import main_field
 from .._outputs.result import Result
 from .describe import describe
 
@@ -82,11 +82,12 @@ def write_report(path: Path, result: Result, exported: dict[str, Any]) -> dict[s
 
 
 def _headline(result: Result) -> str:
-    summary, field = result.summary, trusted_field(result)
+    main = main_field(result)
+    summary, field = result.summary, main.trusted(result)
     state = "stable" if summary["stable"] else "UNSTABLE"
     figures = dict(single_numbers(result)) | {
         "Verified misfit": summary["verified_misfit"] and f"{summary['verified_misfit']:.3f}",
-        "Largest |B|": f"{np.abs(field).max().round(9):.3g} T",
+        f"Largest |{main.label}|": f"{np.abs(field).max().round(9):.3g} {main.unit}",
         "Largest strain": f"{round(100 * summary['max_strain'], 9):.2g} %",
         "Largest slope": f"{round(summary['max_slope'], 9):.2g}",
         "Equilibrium": state if summary["converged"] else "NOT CONVERGED",

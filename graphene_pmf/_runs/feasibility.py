@@ -8,6 +8,7 @@ from .._errors import InputError, SolveError
 from .._setup.operating_points import operating_points
 from .._setup.prepared import PreparedCase
 from .._setup.resolution import choose
+from .crystal import require_bending_modulus
 
 MAX_SLOPE = 10.0
 
@@ -15,6 +16,7 @@ MAX_SLOPE = 10.0
 def require_solvable(controls: ControlSet) -> None:
     """Refuse a substrate that is all but vertical, and a suction that no adhesion holds."""
     case = controls.setup.case
+    require_bending_modulus(controls)
     if case.bubble:
         _require_room_for_bubble(controls.setup)
     if case.substrate is None:
