@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from ._case.loads import Loads
     from ._case.schema import Case
     from ._controls.base import Control
-    from ._electrons.command import ldos
+    from ._electrons.bands_command import bands
+    from ._electrons.ldos_command import ldos
+    from ._electrons.optics_command import optics
     from ._exports.command import export
     from ._outputs.directory import load_result
     from ._outputs.result import Result
@@ -32,12 +34,14 @@ __all__ = [
     "Result",
     "SolveError",
     "__version__",
+    "bands",
     "check",
     "design",
     "export",
     "ldos",
     "load_case",
     "load_result",
+    "optics",
     "reduced_functional",
     "solve",
 ]
@@ -48,12 +52,14 @@ _HOMES = {
     "Control": "._controls.base",
     "Loads": "._case.loads",
     "Result": "._outputs.result",
+    "bands": "._electrons.bands_command",
     "check": "._runs.check",
     "design": "._runs.design",
     "export": "._exports.command",
-    "ldos": "._electrons.command",
+    "ldos": "._electrons.ldos_command",
     "load_case": "._case.loading",
     "load_result": "._outputs.directory",
+    "optics": "._electrons.optics_command",
     "reduced_functional": "._runs.design",
     "solve": "._runs.solve",
 }

@@ -13,7 +13,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ._electrons import command as ldos
+from ._electrons import bands_command, ldos_command, optics_command
 from ._errors import InputError, SolveError
 from ._exports import command as export
 from ._parallel import on_root, together, world
@@ -85,7 +85,9 @@ def _parser() -> ArgumentParser:
     check.add_argument("--json", action="store_true", help="print one JSON object")
     for module, name, purpose in (
         (export, "export", "write files for fabrication and tight binding, and a report"),
-        (ldos, "ldos", "compute the local density of states of the deformed lattice"),
+        (ldos_command, "ldos", "compute the local density of states of the deformed lattice"),
+        (bands_command, "bands", "compute the minibands of a periodic cell of graphene"),
+        (optics_command, "optics", "map the Raman or luminescence shift that a laser would see"),
     ):
         sub = command(name, module.run, purpose)
         sub.add_argument("directory", type=Path, metavar="DIR", help="a result's directory")
@@ -148,7 +150,7 @@ def _finish(result: "Result", args: Namespace) -> None:
 
     result.save(args.out, plots=not args.no_plots)
     if world().rank == 0:
-        folders = (args.out / name for name in ("export", "ldos"))
+        folders = (args.out / name for name in ("export", "ldos", "bands", "optics"))
         stale = [f"{folder} is from an earlier result" for folder in folders if folder.is_dir()]
         _show([*result_lines(result), f"{'written to':<17} {args.out}"], result.warnings + stale)
 

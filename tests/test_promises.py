@@ -24,6 +24,8 @@ PARAMETERS = {
     "Result": "case summary fields",
     "export": "result out format tiles pixel levels resolution",
     "ldos": "result at broadening out",
+    "bands": "result count screening electric_field mass out",
+    "optics": "result spot out",
 }
 
 

@@ -1,6 +1,7 @@
 """The bands over the whole zone: their edges, the gaps between them and their Chern numbers."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -9,11 +10,16 @@ from .._types import Array
 from .hamiltonian import Hamiltonian
 from .waves import Zone
 
-_PRECISION = 2e-5  # of the place of an extreme, as a fraction of the zone
+_PRECISION = 2e-6  # of the place of an extreme, as a fraction of the zone
 _FLUX_GRIDS = (12, 24, 48)
 # A grid resolves a band's Berry curvature if no plaquette has more flux than this. At π the sign
 # of the flux would be a guess.
 _MOST_FLUX = 1.6
+
+
+class Extreme(NamedTuple):
+    value: float
+    point: Array
 
 
 class Survey:
@@ -31,14 +37,15 @@ class Survey:
             self._known[key] = self.hamiltonian.energies(k, self.count)
         return self._known[key]
 
-    def lowest(self, band: int) -> float:
-        return self._least(lambda energies: energies[..., band])[0]
+    def lowest(self, band: int) -> Extreme:
+        return self._least(lambda energies: energies[..., band])
 
-    def highest(self, band: int) -> float:
-        return -self._least(lambda energies: -energies[..., band])[0]
+    def highest(self, band: int) -> Extreme:
+        value, point = self._least(lambda energies: -energies[..., band])
+        return Extreme(-value, point)
 
-    def direct_gap(self, band: int) -> tuple[float, Array]:
-        """The least distance at one k from this band to the next, and where that is."""
+    def direct_gap(self, band: int) -> Extreme:
+        """The least distance at one k from this band to the next."""
         return self._least(lambda energies: energies[..., band + 1] - energies[..., band])
 
     def chern_numbers(self, bands: list[int], pinches: list[Array]) -> dict[int, int]:
@@ -74,10 +81,14 @@ class Survey:
             last = row
         return np.sign(np.linalg.det(self.zone.reciprocal)) * np.concatenate(fluxes)
 
-    def _least(self, pick: Callable[[Array], Array]) -> tuple[float, Array]:
-        """A minimum is searched for without derivatives, since bands may meet there in a cone."""
+    def _least(self, pick: Callable[[Array], Array]) -> Extreme:
         start = self.points[np.round(pick(self.energies) / self.zone.unit, 12).argmin()]
-        simplex = start + np.array([[0, 0], [0.5, 0], [0, 0.5]]) / self.size
-        options = {"initial_simplex": simplex, "xatol": _PRECISION, "fatol": np.inf, "maxfev": 150}
-        best = minimize(lambda p: pick(self.at(p)), start, method="Nelder-Mead", options=options)
-        return float(best.fun), best.x
+        return least_near(lambda point: pick(self.at(point)), start, 0.5 / self.size)
+
+
+def least_near(energy: Callable[[Array], Array], start: Array, step: float) -> Extreme:
+    """A local minimum. It is found without derivatives, since bands may meet there in a cone."""
+    simplex = start + step * np.array([[0, 0], [1, 0], [0, 1]])
+    options = {"initial_simplex": simplex, "xatol": _PRECISION, "fatol": np.inf, "maxfev": 200}
+    best = minimize(energy, start, method="Nelder-Mead", options=options)
+    return Extreme(float(best.fun), best.x)

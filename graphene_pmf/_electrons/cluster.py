@@ -11,7 +11,14 @@ from .._outputs.result import Result
 from .._types import Array
 from .displacement import smooth_displacement
 from .honeycomb import Sites
-from .lattice import bond_matrix, bond_stretches, honeycomb_of, hopping_of, stretches_at
+from .lattice import (
+    bond_matrix,
+    bond_shears,
+    bond_stretches,
+    honeycomb_of,
+    hopping_of,
+    stretches_at,
+)
 
 MAX_ATOMS = 1_200_000
 MAX_MOMENTS = 40_000
@@ -32,14 +39,9 @@ class Cluster:
     broadening: float
 
 
-def dirac_slope(result: Result) -> float:
-    """ħ v_F = 3 t0 a / 2, in eV nm."""
-    return 1.5 * result.case.sheet.hopping * result.case.sheet.bond_length
-
-
 def plan_cluster(result: Result, centre: Array, broadening: float) -> Cluster:
     """The cluster for this broadening, or for the finest one that the limits allow."""
-    honeycomb, slope = honeycomb_of(result), dirac_slope(result)
+    honeycomb, slope = honeycomb_of(result), result.case.sheet.dirac_slope
     area = np.inf if frame_of(result).periodic else node_areas(result).sum()
     radius = _REACH * slope / broadening
     needed = np.sqrt(honeycomb.density * min(np.pi * radius**2, area) / MAX_ATOMS)
@@ -71,7 +73,7 @@ def cluster_hoppings(result: Result, cluster: Cluster) -> tuple[Sites, sparse.cs
     stretch = bond_stretches(sites, smooth_displacement(result)(sites.points), honeycomb)
     if cluster.scale > 1:
         stretch = _scaled_stretches(sites, stretch, cluster)
-    return sites, bond_matrix(sites, hopping_of(stretch, result.case.sheet) / cluster.scale)
+    return sites, bond_matrix(sites, hopping_of(sites, stretch, result.case.sheet) / cluster.scale)
 
 
 def _scaled_stretches(sites: Sites, stretch: Array, cluster: Cluster) -> Array:
@@ -80,9 +82,7 @@ def _scaled_stretches(sites: Sites, stretch: Array, cluster: Cluster) -> Array:
     The differences between a site's three bonds are the vector potential, and grow by s. Their
     value at the centre is a pure gauge, and is left as it is; so is their mean, which sets v_F.
     """
-    owner = sites.bonds[:, 0]
-    whole = np.bincount(owner)[owner] == 3
-    shear = np.where(whole, stretch - np.bincount(owner, stretch)[owner] / 3, 0)
+    owner, (shear, whole) = sites.bonds[:, 0], bond_shears(sites, stretch)
     distance = np.where(whole, np.hypot(*(sites.points[owner] - cluster.centre).T), np.inf)
     gauge = shear[owner == owner[distance.argmin()]][sites.directions]
     return stretch + (cluster.scale - 1) * np.where(whole, shear - gauge, 0)

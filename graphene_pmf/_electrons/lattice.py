@@ -47,8 +47,14 @@ class Lattice:
         return np.pad(self.sites.points, ((0, 0), (0, 1))) + self.displacement
 
 
+def require_graphene(result: Result, what: str) -> Sheet:
+    if (sheet := result.case.sheet).material != "graphene":
+        raise InputError(f"{what} is a model of graphene, and this sheet is {sheet.material}")
+    return sheet
+
+
 def honeycomb_of(result: Result) -> Honeycomb:
-    sheet = result.case.sheet
+    sheet = require_graphene(result, "the lattice of hoppings")
     return Honeycomb(sheet.bond_length, sheet.zigzag_angle, sheet.prestrain)
 
 
@@ -107,7 +113,7 @@ def deformed_lattice(result: Result, tiles: tuple[int, int] = (1, 1)) -> Lattice
         seen = field_of_bonds(fitted, sites.points[sample], honeycomb, result.case.sheet)
         squares = (seen - field[sample]) ** 2 / np.mean(field[sample] ** 2)
         error, median = float(np.mean(squares) ** 0.5), float(np.median(squares) ** 0.5)
-    hopping = hopping_of(bond_stretches(sites, displacement, honeycomb), result.case.sheet)
+    hopping = hopping_of(sites, bond_stretches(sites, displacement, honeycomb), result.case.sheet)
     distortion = float(np.linalg.norm(fit - np.eye(2), 2))
     return Lattice(sites, frame, displacement, hopping, field, distortion, error, median)
 
@@ -134,8 +140,18 @@ def field_of_bonds(displacement: Field, points: Array, honeycomb: Honeycomb, she
     return -2 / 3 * field_per_strain_gradient(sheet) * (ahead - behind).sum(axis=1) / honeycomb.bond
 
 
-def hopping_of(stretch: Array, sheet: Sheet) -> Array:
-    """t = t0 exp(−c (l/a − 1)), in eV."""
+def bond_shears(sites: Sites, stretch: Array) -> tuple[Array, Array]:
+    """Each stretch less the mean at its A site, which is the vector potential; and where that
+    site has all three bonds. Elsewhere it is 0."""
+    owner = sites.bonds[:, 0]
+    whole = np.bincount(owner)[owner] == 3
+    return np.where(whole, stretch - np.bincount(owner, stretch)[owner] / 3, 0), whole
+
+
+def hopping_of(sites: Sites, stretch: Array, sheet: Sheet) -> Array:
+    """t = t0 exp(−c (l/a − 1)), in eV. Screening evens out the three bonds of a site."""
+    if sheet.field_factor != 1:
+        stretch = stretch - (1 - sheet.field_factor) * bond_shears(sites, stretch)[0]
     return sheet.hopping * np.exp(-sheet.hopping_decay * stretch)
 
 

@@ -12,8 +12,9 @@ from .._outputs.nodes import frame_of, interpolate, locator, node_areas, repeats
 from .._outputs.result import Result
 from .._types import Array
 from .._units import FLUX_SCALE
-from .cluster import Cluster, cluster_hoppings, dirac_slope, plan_cluster
+from .cluster import Cluster, cluster_hoppings, plan_cluster
 from .kpm import local_densities
+from .lattice import require_graphene
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,6 +44,7 @@ class Spectrum:
 
 def local_spectrum(result: Result, point: Array, broadening: float | None = None) -> Spectrum:
     """The spectrum at an undeformed position in nm, with a broadening in eV. Not collective."""
+    slope = require_graphene(result, "ldos").dirac_slope
     frame, located = frame_of(result), locator(result, repeats(result))(point[None])
     field = float(interpolate(result.fields["B_T"], located)[0])
     if np.isnan(field):
@@ -56,7 +58,7 @@ def local_spectrum(result: Result, point: Array, broadening: float | None = None
     # Where B nearly vanishes it sets no scale: the sheet's size or its typical field does.
     typical = np.sqrt(np.average(result.fields["B_T"] ** 2, weights=node_areas(result)))
     shown = max(min(length, 3 * _magnetic_length(typical), frame.length / 2), 1.0)
-    unit = 2**0.5 * dirac_slope(result) / shown
+    unit = 2**0.5 * slope / shown
     cluster = plan_cluster(result, point, broadening or unit / _PER_LEVEL)
     if broadening and cluster.broadening > 1.001 * broadening:
         raise InputError(
@@ -78,7 +80,7 @@ def local_spectrum(result: Result, point: Array, broadening: float | None = None
     densities = local_densities(hoppings, first_b, (a, b), energies, cluster.broadening)
     densities /= cluster.scale**2
 
-    levels = 2**0.5 * dirac_slope(result) / length * np.sqrt(np.arange(1, _LEVELS + 1))
+    levels = 2**0.5 * slope / length * np.sqrt(np.arange(1, _LEVELS + 1))
     at_zero, reach = densities[:, len(energies) // 2], _uniform_radius(result, point, field)
     summary = {
         "at_nm": point.tolist(),

@@ -1,22 +1,19 @@
 """A local spectrum as a figure, a table, a summary and a few lines of text."""
 
-import json
 from pathlib import Path
-from textwrap import fill
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._outputs.figure_style import DPI
+from .._outputs.figure_style import DPI, caption
 from .ldos import Spectrum
 
 
 def write_spectrum(spectrum: Spectrum, directory: Path) -> None:
-    """Write ldos.csv, ldos.json and ldos.png."""
+    """Write ldos.csv and ldos.png."""
     table = np.column_stack([spectrum.energies, *spectrum.densities])
     header = "energy_eV,ldos_A_per_eV,ldos_B_per_eV"
     np.savetxt(directory / "ldos.csv", table, "%.7g", ",", header=header, comments="")
-    (directory / "ldos.json").write_text(json.dumps(spectrum.summary, indent=2) + "\n")
     spectrum_figure(spectrum).savefig(directory / "ldos.png")
 
 
@@ -54,8 +51,7 @@ def spectrum_figure(spectrum: Spectrum) -> Figure:
     axes.set(xlabel="energy (meV)", ylabel="LDOS (states per eV, atom and spin)")
     axes.legend(loc="upper center", ncols=3, framealpha=1)
     figure.suptitle(_headline(spectrum))
-    notes = [_method(spectrum), *(fill(f"Warning: {text}", 125) for text in summary["warnings"])]
-    figure.supxlabel("\n".join(notes), fontsize=9, color="0.25")
+    caption(figure, _method(spectrum), summary["warnings"])
     return figure
 
 

@@ -1,16 +1,14 @@
 """`ldos`, as a command and a function: the local density of states of the deformed lattice."""
 
 import re
-import sys
 from argparse import ArgumentParser, Namespace
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._errors import InputError
 from .._outputs.keywords import Position, called_from_python, position
-from .._parallel import on_root
 from .._units import named_quantity
+from .analysis import Analysis, add_out
 
 if TYPE_CHECKING:
     from .._outputs.result import Result
@@ -32,8 +30,7 @@ def ldos(
         out: A directory for ldos.png, ldos.csv and ldos.json. By default nothing is written.
     """
     with called_from_python(result):
-        point, width = position("at", at), _broadening(broadening)
-        return on_root(lambda: _computed(result, point, width, None if out is None else Path(out)))
+        return _analysis(at, broadening).of(result, out)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -50,48 +47,25 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="ENERGY",
         help='the width of a level, such as "5 meV" (default: 1/12 of the first Landau level)',
     )
-    parser.add_argument(
-        "--out", type=Path, metavar="OUT", help="where to write (default: ldos/ in the result)"
-    )
+    add_out(parser, "ldos")
 
 
 def run(args: Namespace) -> None:
-    """Compute, write and print the spectrum. Collective; rank 0 does the work."""
-    point, broadening = position("--at", args.at), _broadening(args.broadening)
-
-    from .._outputs.directory import load_result
-    from .._progress import Progress
-    from .ldos_files import describe
-
-    result, out = load_result(args.directory), args.out or args.directory / "ldos"
-
-    def work() -> None:
-        with Progress(True) as progress:
-            progress.stage("computing the density of states")
-            spectrum = _computed(result, point, broadening, out)
-        print(*describe(spectrum), f"Wrote ldos.png, ldos.csv and ldos.json in {out}", sep="\n")
-        for warning in spectrum.summary["warnings"]:
-            print(f"warning: {warning}", file=sys.stderr)
-
-    on_root(work)
+    _analysis(args.at, args.broadening).run(args)
 
 
-def _computed(
-    result: "Result", point: list[float], broadening: float | None, out: Path | None
-) -> "Spectrum":
+def _analysis(at: Position, broadening: str | None) -> Analysis:
+    point, width = position("--at", at), _broadening(broadening)
+
     import numpy as np
 
-    from .._atomic import require_writable, staged
     from .ldos import local_spectrum
-    from .ldos_files import write_spectrum
+    from .ldos_files import describe, write_spectrum
 
-    if out:
-        require_writable(out)
-    spectrum = local_spectrum(result, np.array(point), broadening)
-    if out:
-        with staged(out) as directory:
-            write_spectrum(spectrum, directory)
-    return spectrum
+    def compute(result: "Result") -> "Spectrum":
+        return local_spectrum(result, np.array(point), width)
+
+    return Analysis("ldos", compute, write_spectrum, describe)
 
 
 def _broadening(text: str | None) -> float | None:

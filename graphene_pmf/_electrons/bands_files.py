@@ -1,0 +1,107 @@
+"""Minibands as a figure, tables, a summary and a few lines of text."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._outputs.figure_style import DPI, caption
+from .minibands import Bands
+
+_FIRST, _OTHERS = "#b2182b", "#2166ac"
+
+
+def write_bands(bands: Bands, directory: Path) -> None:
+    """Write bands.csv, dos.csv and bands.png."""
+    names = [f"band_{band['band']}_meV" for band in bands.summary["bands"]]
+    for name, columns, header in (
+        ("bands", [bands.path, 1e3 * bands.energies], ",".join(["k_per_nm", *names])),
+        ("dos", [1e3 * bands.density_energies, 1e-3 * bands.density], "energy_meV,dos_per_meV"),
+    ):
+        table = np.column_stack(columns)
+        np.savetxt(directory / f"{name}.csv", table, "%.7g", ",", header=header, comments="")
+    bands_figure(bands).savefig(directory / "bands.png")
+
+
+def describe(bands: Bands) -> list[str]:
+    """The lines that the command prints. The highest band is at the top, as in the figure."""
+    columns = ("lowest", "highest", "width", "gap_above")
+    lines = [_headline(bands), _method(bands)]
+    lines.append(f"band{''.join(f'{c.replace("_", " "):>11}' for c in columns)}  Chern   (meV)")
+    digits = _digits(bands)
+    for band in reversed(bands.summary["bands"]):
+        numbers = "".join(f"{round(band[f'{c}_meV'], digits) + 0.0:11.{digits}f}" for c in columns)
+        lines.append(f"{band['band']:+4d}{numbers}{_chern(band):>7}".rstrip())
+    return lines
+
+
+def bands_figure(bands: Bands) -> Figure:
+    """The bands along the path, and beside them the density of states."""
+    summary = bands.summary
+    figure = Figure(figsize=(9, 6), dpi=DPI, layout="constrained")
+    axes, beside = figure.subplots(1, 2, sharey=True, width_ratios=[3, 1])
+    for band, energies in zip(summary["bands"], 1e3 * bands.energies.T, strict=True):
+        first = band["band"] == 1
+        axes.plot(bands.path, energies, color=_FIRST if first else _OTHERS, lw=1.3 + first)
+        if band["isolated"]:
+            place = int(len(energies) * (0.42 + 0.2 * (band["band"] % 3 - 1)))
+            axes.annotate(
+                f"C = {_chern(band)}".replace("-", "−"),
+                (bands.path[place], energies[place]),
+                fontsize=8,
+                ha="center",
+                va="center",
+                bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "0.7"},
+            )
+        if band["gap_above_meV"] > 0:
+            top = band["highest_meV"]
+            for panel in axes, beside:
+                panel.axhspan(top, top + band["gap_above_meV"], color="0.92", lw=0, zorder=0)
+    names, places = zip(*summary["path"], strict=True)
+    axes.set_xticks(places, names)
+    axes.grid(axis="x", color="0.75")
+    levels = 1e3 * bands.density_energies
+    low, high = summary["bands"][0]["lowest_meV"], summary["bands"][-1]["highest_meV"]
+    pad = max(0.03 * (high - low), 1e-3 * summary["energy_unit_meV"])
+    axes.set(xlim=(0, places[-1]), ylim=(low - pad, high + pad), ylabel="energy (meV)")
+    axes.set_xlabel("wave vector from the Dirac point; gaps are shaded")
+    beside.fill_betweenx(levels, 1e-3 * bands.density, color=_OTHERS, lw=0)
+    beside.set(xlim=(0, None), xlabel="states per meV and cell")
+    figure.suptitle(_headline(bands))
+    caption(figure, _method(bands), summary["warnings"])
+    return figure
+
+
+def _digits(bands: Bands) -> int:
+    """The decimals of a meV that the basis resolves."""
+    return max(0, round(4 - np.log10(bands.summary["energy_unit_meV"])))
+
+
+def _chern(band: dict[str, Any]) -> str:
+    if band["chern"] is None:
+        return "?" * band["isolated"]
+    return f"{band['chern']:+d}" if band["chern"] else "0"
+
+
+def _headline(bands: Bands) -> str:
+    summary, digits = bands.summary, _digits(bands)
+    width, gap = (round(summary[f"{key}_meV"], digits) + 0.0 for key in ("bandwidth", "band_gap"))
+    above = f"a gap of {gap:.4g} meV" if gap > 0 else "no gap"
+    state = "" if summary["converged"] else " (NOT CONVERGED)"
+    return f"Valley K: the first band is {width:.4g} meV wide, with {above} above it{state}"
+
+
+def _method(bands: Bands) -> str:
+    summary = bands.summary
+    terms = {
+        "B screened by a factor of {:g}": summary["field_factor"] % 1,
+        "{:g} of the deformation potential": summary["potential_factor"],
+        "an electric field of {:g} V/nm": summary["electric_field_V_per_nm"],
+        "a mass of {:g} meV": summary["mass_meV"],
+    }
+    acting = ", ".join(text.format(value) for text, value in terms.items() if value)
+    return (
+        f"One spin and valley, with {acting or 'B alone'}. {summary['basis']['waves']} plane "
+        f"waves; the basis errs by about {summary['basis_error_meV']:.1g} meV."
+    )

@@ -1,0 +1,212 @@
+"""The minibands of a periodic result, for one valley, from the continuum Dirac equation."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .._dirac.hamiltonian import MAX_WAVES, converge, waves_needed
+from .._dirac.survey import Survey
+from .._dirac.waves import Zone
+from .._errors import InputError
+from .._outputs.nodes import frame_of, node_grid, untrusted
+from .._outputs.result import Result
+from .._types import Array
+from .._units import FLUX_SCALE
+from .lattice import require_graphene
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_HEXAGONAL = {"Γ": (0, 0), "K": (2 / 3, 1 / 3), "M": (0.5, 0.5), "K′": (1 / 3, 2 / 3)}
+_RECTANGULAR = {"Γ": (0, 0), "X": (0.5, 0), "S": (0.5, 0.5), "Y": (0, 0.5)}
+_PATH_POINTS = 40  # for each length G of the path
+_SPARE = 3  # bands beyond those asked for, which may dip into the range that is shown
+_LARGE_BASIS = 100  # states, above which the zone is sampled on 12² points and not 24²
+_HOPELESS = 4  # times the largest basis: a field that needs this many waves is refused
+# A gap is taken to be open if it is this share of ħ v_F G, and ten times the error of the basis.
+# The mesh alone can break a symmetry, and so part two bands that touch, by nearly as much.
+_OPEN = 1e-3
+_DENSITY_BINS = 300
+_ROUGH = 0.05  # a relative error of the model or of B that deserves a warning
+
+
+class Options(NamedTuple):
+    """How many bands, and what acts besides B. The units are V/nm and eV."""
+
+    bands: int
+    potential_factor: float
+    electric_field: float
+    mass: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bands:
+    """Energies (K, bands) in eV at distances `path` (K,) in 1/nm along the zone's symmetry lines;
+    the `density` of states (E,) per eV, cell, spin and valley at `density_energies`; a summary."""
+
+    path: Array
+    energies: Array
+    density_energies: Array
+    density: Array
+    summary: dict[str, Any]
+
+    def plot(self) -> "Figure":
+        """The figure of bands.png. It shows in a notebook, and `savefig` writes it."""
+        from .._outputs.notebook import showable
+        from .bands_files import bands_figure
+
+        return showable(bands_figure(self))
+
+    def __repr__(self) -> str:
+        return f"Bands(bandwidth_meV={self.summary['bandwidth_meV']:.4g})"
+
+
+def minibands(result: Result, options: Options) -> Bands:
+    """Not collective."""
+    slope, frame = require_graphene(result, "bands").dirac_slope, frame_of(result)
+    if not frame.periodic or (grid := node_grid(result)) is None:
+        raise InputError("bands need a periodic cell, and this sheet has edges; try ldos")
+    zone, nodes, count = Zone(frame.reciprocal), grid[:-1, :-1], options.bands
+    field, scalar = result.fields["B_T"][nodes] / FLUX_SCALE, _potential(result, options)[nodes]
+    potential = (scalar - scalar.mean()) / slope if np.ptp(scalar) else None
+    if (needed := waves_needed(zone, field, potential)) > _HOPELESS * MAX_WAVES:
+        raise InputError(
+            f"the bands need about {needed:,} plane waves, and the limit is {MAX_WAVES:,}. In so "
+            "large a cell they merge into local Landau levels, which ldos computes"
+        )
+    hamiltonian, error, converged = converge(
+        zone, field, count + _SPARE, potential, options.mass / slope
+    )
+    size = 12 if len(hamiltonian.levels) > _LARGE_BASIS else 24
+    survey, meV = Survey(zone, hamiltonian, count + _SPARE, size), 1e3 * slope
+
+    shown = range(_SPARE, _SPARE + 2 * count)
+    around = range(shown[0] - 1, shown[-1] + 2)
+    low = {band: meV * survey.lowest(band).value for band in around[1:]}
+    high = {band: meV * survey.highest(band).value for band in around[:-1]}
+    direct = {band: survey.direct_gap(band) for band in around[:-1]}
+    apart = {band for band in direct if direct[band].value > max(_OPEN * zone.unit, 10 * error)}
+    isolated = [band for band in shown if {band - 1, band} <= apart]
+    chern = survey.chern_numbers(isolated, [direct[band].point for band in sorted(apart)])
+    table = [
+        {
+            "band": band - survey.count + (band >= survey.count),
+            "lowest_meV": low[band],
+            "highest_meV": high[band],
+            "width_meV": high[band] - low[band],
+            "gap_below_meV": low[band] - high[band - 1],
+            "gap_above_meV": low[band + 1] - high[band],
+            "direct_gap_above_meV": meV * direct[band].value,
+            "isolated": band in isolated,
+            "chern": chern.get(band),
+        }
+        for band in shown
+    ]
+    edges = [[low[band], high[band]] for band in shown]
+    labels, path, energies = _along_path(survey)
+    summary: dict[str, Any] = {
+        "valley": "K",
+        "conduction_meV": edges[count:],
+        "valence_meV": edges[:count][::-1],
+        "bandwidth_meV": table[count]["width_meV"],
+        "band_gap_meV": table[count]["gap_above_meV"],
+        "bands": table,
+        "converged": converged,
+        "basis": {"waves": hamiltonian.waves, "states": 2 * len(hamiltonian.levels)},
+        "basis_error_meV": meV * error,
+        "energy_unit_meV": meV * zone.unit,
+        "field_factor": result.case.sheet.field_factor,
+        "potential_factor": options.potential_factor,
+        "electric_field_V_per_nm": options.electric_field,
+        "mass_meV": 1e3 * options.mass,
+        "mean_potential_meV": 1e3 * float(scalar.mean()),
+        "path": labels,
+    }
+    summary["warnings"] = _warnings(result, summary)
+    # Beyond the outermost spare bands the density would lack states.
+    ends = survey.energies[:, 0].max(), survey.energies[:, -1].min()
+    pad = 0.02 * (edges[-1][1] - edges[0][0]) + 1e-3 * meV * zone.unit
+    window = max((edges[0][0] - pad) / meV, ends[0]), min((edges[-1][1] + pad) / meV, ends[1])
+    if window[1] - window[0] < pad / meV:
+        window = (edges[0][0] - pad) / meV, (edges[-1][1] + pad) / meV
+    centres, density = _density(survey, window)
+    return Bands(path, slope * energies[:, shown], slope * centres, density / slope, summary)
+
+
+def _potential(result: Result, options: Options) -> Array:
+    """An electron's energy in eV at each node: f g tr ε + e E w."""
+    coupling = options.potential_factor * result.case.sheet.deformation_potential
+    potential = options.electric_field * result.fields["displacement_nm"][:, 2]
+    return potential + (coupling * result.fields["strain"][:, :2].sum(axis=1) if coupling else 0)
+
+
+def _along_path(survey: Survey) -> tuple[list[tuple[str, float]], Array, Array]:
+    """The name and distance of each corner of the path; and the distances and energies on it."""
+    zone = survey.zone
+    square = abs(zone.reciprocal[0] @ zone.reciprocal[1]) < 1e-9 * zone.area
+    corners = list((_RECTANGULAR if square else _HEXAGONAL).items())
+    corners += [corners[0], corners[2]]
+    labels, points, distances = [(corners[0][0], 0.0)], [np.zeros((1, 2))], [np.zeros(1)]
+    for (_, start), (name, end) in pairwise(corners):
+        length = float(abs(np.subtract(end, start) @ zone.vectors))
+        count = int(np.clip(_PATH_POINTS * length / zone.unit, 2, 2 * _PATH_POINTS))
+        points.append(np.linspace(start, end, count + 1)[1:])
+        distances.append(labels[-1][1] + np.linspace(0, length, count + 1)[1:])
+        labels.append((name, labels[-1][1] + length))
+    return labels, np.concatenate(distances), np.array([survey.at(p) for p in np.vstack(points)])
+
+
+def _density(survey: Survey, window: tuple[float, float]) -> tuple[Array, Array]:
+    """A histogram of the bands, which are interpolated to many more points than were solved."""
+    edges, counts = np.linspace(*window, _DENSITY_BINS + 1), np.zeros(_DENSITY_BINS)
+    points = survey.size * (survey.zone.grid(240) + np.array([0.3, 0.1]) / 240).T
+    for band in survey.energies.T:
+        values = ndimage.map_coordinates(band.reshape(survey.size, -1), points, mode="grid-wrap")
+        counts += np.histogram(np.clip(values, band.min(), band.max()), edges)[0] / len(values)
+    return (edges[1:] + edges[:-1]) / 2, counts / (edges[1] - edges[0])
+
+
+def _warnings(result: Result, summary: dict[str, Any]) -> list[str]:
+    sheet, warnings = result.case.sheet, []
+    if not summary["converged"]:
+        warnings.append(
+            f"The bands have NOT CONVERGED: in the largest basis they still change by "
+            f"{summary['basis_error_meV']:.2g} meV. The cell is too large for fields this strong."
+        )
+    if "margin" in result.fields:
+        warnings.append(
+            "A scan does not repeat. These are the bands of it repeated, margin and all, and B is "
+            "not reliable in that margin."
+        )
+    if "unresolved" in result.fields and np.any(untrusted(result)):
+        warnings.append(
+            "The mesh does not resolve B at wrinkles or contact lines, and the bands depend on it."
+        )
+    checks = {check["name"]: check["value"] for check in result.summary.get("validity", [])}
+    mesh_error = checks.get("estimated mesh error of B", 0)
+    if mesh_error > _ROUGH or any("too coarse" in text for text in result.warnings):
+        warnings.append(
+            "The result's mesh is too coarse for B, and a narrow band magnifies that error. Solve "
+            "with more domain.divisions."
+        )
+    if result.summary.get("stable") is False:
+        warnings.append("The result's equilibrium is unstable.")
+    if (change := sheet.hopping_decay * result.summary["max_strain"]) > 2 * _ROUGH:
+        warnings.append(
+            f"The strain changes some hoppings by {change:.0%}; the change in v_F is left out."
+        )
+    top = 1e-3 * summary["conduction_meV"][-1][1]
+    if (warping := top / (6 * sheet.hopping)) > _ROUGH:
+        warnings.append(
+            f"At {top:.2g} eV the real lattice departs from the Dirac cone by about {warping:.0%}."
+        )
+    if summary["conduction_meV"][-1][1] < 2 * _OPEN * summary["energy_unit_meV"]:
+        warnings.append(
+            "All of these bands belong to the zeroth Landau level; ask for more bands, or use ldos."
+        )
+    if any(band["isolated"] and band["chern"] is None for band in summary["bands"]):
+        warnings.append("The Chern numbers marked ? could not be resolved.")
+    return warnings
