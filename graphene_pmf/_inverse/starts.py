@@ -1,6 +1,7 @@
 """Where the finite-element minimisations start. The same for a seed on any number of ranks."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._controls.zigzag import ZigzagAngle
 from .._parallel import Comm, together
 from .._stop import Stop
 from .._types import Array
+from .following import FollowingSheet, followable
 from .gauss_newton import gauss_newton
 from .iterate import Iterate
 from .plan import SearchRound
@@ -21,6 +23,8 @@ from .surrogate import Surrogate
 _FRESH = {2: 80, 4: 48, 8: 6, 16: 0}
 _CARRIED = {2: 16, 4: 8, 8: 2, 16: 1}
 _CAUTION = 0.03  # the weight of the penalty on pulling at the adhesion
+# The steps and the tolerance for every start of a following sheet, and then for the best few.
+_FOLLOWED = ((40, 1e-4), (300, 1e-6))
 _DISTINCT = 1.002  # minima whose values are closer than this are images of each other
 
 
@@ -42,6 +46,8 @@ def screened(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> 
 
     Each comes with its mirror image, z → −z, which differs only once the sheet starts to lift.
     """
+    if followable(wanted):
+        return _followed(wanted, first, comm, stop)
     setup, count, margin = wanted.setup, first.starts, first.margin
     fraction, aims = first.fidelity.fraction, first.fidelity.aims
     scales, random = setup.scales(fraction), np.random.default_rng(setup.case.design.seed)
@@ -80,6 +86,28 @@ def screened(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> 
     return starts[:count]
 
 
+def _followed(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> list[Array]:
+    """The same for targets other than B: the best minima for a sheet that follows exactly."""
+    setup, top = wanted.setup, design_order(wanted.setup)
+    random, earlier = np.random.default_rng(setup.case.design.seed), None
+    found: list[Iterate] = []
+    for order in [order for order in (2, 4, 8) if order < 0.7 * top] + [top]:
+        controls = ControlSet(setup, setup.scales(), True, order)
+        with together(comm):
+            sheet = FollowingSheet(controls, first.fidelity.aims)
+        starts = [controls.adopt(earlier, best.x) for best in found] if earlier else []
+        fresh = max(sheet.starts // (4 if earlier else 1), 2 * first.starts)
+        starts += [controls.pack(_fresh(random)) for _ in range(fresh)]
+        for steps, tolerance in _FOLLOWED:
+            minimum = partial(sheet.minimise, steps=steps, tolerance=tolerance)
+            found = _distinct(_on_ranks(minimum, starts, comm, stop))
+            starts = [best.x for best in found[: 2 * first.starts]]
+        found, earlier = found[: first.starts], controls
+    assert earlier is not None and wanted.fourier is not None
+    own = drawn(wanted, 1) if wanted.fourier.values.any() else []
+    return [*own, *(wanted.adopt(earlier, best.x) for best in found)][: first.starts]
+
+
 def _fresh(random: np.random.Generator) -> Callable[[Control], Array]:
     modelled = (FourierSubstrate, ZigzagAngle)
     return lambda c: c._draw(random) if isinstance(c, modelled) else c._start(random)
@@ -88,11 +116,22 @@ def _fresh(random: np.random.Generator) -> Callable[[Control], Array]:
 def _minimise(
     surrogate: Surrogate, starts: list[Array], tolerance: float, comm: Comm, stop: Stop
 ) -> list[Iterate]:
+    def minimum(start: Array) -> Iterate:
+        steps = gauss_newton(surrogate, Iterate(start), tolerance)
+        *_, last = islice(steps, 8 if stop.due() else 60)
+        return last
+
+    return _on_ranks(minimum, starts, comm, stop)
+
+
+def _on_ranks(
+    minimum: Callable[[Array], Iterate], starts: list[Array], comm: Comm, stop: Stop
+) -> list[Iterate]:
+    """The minimum from each start, best first. The ranks share the work."""
     mine = []
     with together(comm):
         for index in range(comm.rank, len(starts), comm.size):
-            steps = gauss_newton(surrogate, Iterate(starts[index]), tolerance)
-            *_, last = islice(steps, 8 if stop.due() else 60)
+            last = minimum(starts[index])
             mine.append((last.value, index, last))
             if stop.due():
                 break

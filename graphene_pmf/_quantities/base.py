@@ -8,6 +8,7 @@ import ufl
 
 from .._case.target import Target
 from .._mechanics.arrays import assemble_scalar, multiply
+from .._mechanics.discretisations.recovery import Smoother
 from .._types import Array
 from .._units import named_quantity
 from .partials import Named
@@ -35,6 +36,9 @@ class Quantity:
     def curvature(self) -> Callable[[Named], Named]:
         """The Gauss–Newton Hessian, as a map from changes in the fields to gradients."""
         raise NotImplementedError
+
+    def sharpen(self, smoother: Smoother) -> None:
+        """From now on, recover its own fields with this smoother, which undoes the blur."""
 
     def follow_mesh(self) -> None:
         """Catch up with a mesh that has moved."""
@@ -88,21 +92,34 @@ class SingleNumber(Quantity):
     def number(self) -> float:
         raise NotImplementedError
 
+    def smooth_number(self) -> float:
+        """What an optimiser sees in its place, if `number` has kinks or costs too much."""
+        return self.number()
+
     def number_gradient(self) -> Named:
+        """The derivative of `smooth_number`."""
         raise NotImplementedError
 
+    def warnings(self) -> list[str]:
+        """Any reasons to doubt the present `number`."""
+        return []
+
     def value(self) -> float:
-        return self.norm * self._cost(self.number())[0]
+        return self.norm * self._cost(self.smooth_number())[0]
 
     def gradient(self) -> Named:
-        return self.number_gradient() * (self.norm * self._cost(self.number())[1])
+        return self.number_gradient() * (self.norm * self._cost(self.smooth_number())[1])
 
     def _cost(self, number: float) -> tuple[float, float]:
-        """The squared relative error, or a positive function that falls towards the goal; and
-        the derivative of that."""
-        if self.spec.value is not None:
-            wanted = named_quantity("target.value", self.spec.value, self.spec.kind)
-            return (number / wanted - 1) ** 2, 2 * (number / wanted - 1) / wanted
-        slope = (1 if self.spec.goal == "minimize" else -1) / self.typical
-        cost = float(np.exp(np.arcsinh(slope * number)))
-        return cost, slope * cost / float(np.hypot(1, slope * number))
+        return goal_cost(self.spec, self.typical, number)
+
+
+def goal_cost(spec: Target, typical: float, number: float) -> tuple[float, float]:
+    """The squared relative error, or a positive function that falls towards the goal; and the
+    derivative of that."""
+    if spec.value is not None:
+        wanted = named_quantity("target.value", spec.value, spec.kind)
+        return (number / wanted - 1) ** 2, 2 * (number / wanted - 1) / wanted
+    slope = (1 if spec.goal == "minimize" else -1) / typical
+    cost = float(np.exp(np.arcsinh(slope * number)))
+    return cost, slope * cost / float(np.hypot(1, slope * number))
