@@ -11,6 +11,7 @@ from .._controls.registry import ControlSet
 from .._mechanics.terms.adhesion import LINES
 from .._setup.operating_points import operating_points
 from .._setup.resolution import choose, coarsest, for_contact
+from .following import followable
 from .objective import Fidelity
 from .surrogate import screenable
 
@@ -25,6 +26,7 @@ _EASY = 0.2  # a hardness below which the surrogate matches the plate
 _ROUGH_STEPS = {"gauss-newton": 12, "l-bfgs-b": 60}  # enough to tell which start leads where
 _SURVIVORS = 0.6  # the share of the starts that goes on to the next amplitude
 _MOST_STARTS = 24
+_FOLLOWED_STARTS = 3  # the best minima of a sheet that follows exactly, which the plate then ranks
 # On a cell of fewer nm than this, the adhesion reaches across much of the relief, and draws the
 # sheet into steeper surfaces than `LINES` allows. So there each design is lowered to find out.
 _WITHIN_REACH = 50.0
@@ -60,7 +62,8 @@ def must_line(controls: ControlSet) -> bool:
 def is_screened(controls: ControlSet) -> bool:
     """Whether the surrogate finds the starts. A case that has its own start needs none."""
     own = controls.fourier is not None and controls.fourier.values.any()
-    return screenable(controls) and not (own and controls.setup.case.design.starts is None)
+    modelled = screenable(controls) or followable(controls)
+    return modelled and not (own and controls.setup.case.design.starts is None)
 
 
 def plan(controls: ControlSet) -> list[SearchRound]:
@@ -81,6 +84,8 @@ def plan(controls: ControlSet) -> list[SearchRound]:
     )
     if not is_screened(controls):
         return [*_tournament(rough, design), finish]
+    if followable(controls):
+        return [replace(rough, starts=design.starts or _FOLLOWED_STARTS), finish]
     strain = setup.scales(max(abs(point.gain) for point in operating_points(setup))).strain
     hardness = _hardness(controls, strain)
     if hardness < _EASY and controls.waves <= 4 and design.starts is None:

@@ -63,8 +63,8 @@ class Simulation:
     def sharpen(self) -> None:
         """From now on, correct the observables for the blur of their recovery."""
         smoother = self.model.smoother.sharpened()
-        for mismatch in self.mismatches:
-            mismatch.observed.smoother = smoother
+        for target in self.targets:
+            target.sharpen(smoother)
 
     def solve(self, x: Array, known: Snapshot | None = None) -> Snapshot:
         """Find the state for these controls, or go back to a `known` one."""

@@ -95,6 +95,9 @@ class PreparedCase:
             per_strain = OBSERVABLES[name].per_strain if isinstance(name, str) else None
             strain = amplitude / per_strain(sheet, length) if per_strain else _USUAL_STRAIN
             strains.append(abs(gain) * strain)
+        for spec in self.case.target[len(self.targets) :]:
+            if telling := OBSERVABLES[str(spec.observable)].strain:
+                strains.append(min(telling(sheet, length), self.case.design.max_strain))
         return Scales(sheet, length, max(strains, default=_USUAL_STRAIN))
 
     def bubble_centre(self) -> Array:
