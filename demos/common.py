@@ -20,13 +20,13 @@ def say(text: str) -> None:
         print(text, flush=True)
 
 
-def field_of(result: pmf.Result) -> Callable[..., Any]:
-    """A result's B as a function of x and y in nm, to use as a target."""
+def field_of(result: pmf.Result, name: str = "B_T") -> Callable[..., Any]:
+    """One of a result's fields as a function of x and y in nm, to use as a target."""
     from scipy.interpolate import CloughTocher2DInterpolator
 
     points = result.fields["xy_nm"]
     grown = points + 1e-9 * (points - points.mean(axis=0))  # so that the outline is inside
-    return CloughTocher2DInterpolator(grown, result.fields["B_T"], fill_value=0.0)
+    return CloughTocher2DInterpolator(grown, result.fields[name], fill_value=0.0)
 
 
 def recover(control: str, case: pmf.Case, weight: str | None = None, **hidden: Any) -> pmf.Result:

@@ -1,0 +1,20 @@
+"""A flat, topological miniband in graphene, on a 60 nm cell with at most 1 % of strain.
+
+The best substrate of three plain waves leaves the first band 18.2 meV wide. The design does better.
+An electric field then parts the band from the one below it, which gives it a valley Chern number.
+"""
+
+from common import HERE, OUT, say
+
+import graphene_pmf as pmf
+
+result = pmf.design(pmf.load_case(HERE / "flat_band.toml"))
+result.save(OUT / "flat_band")
+plain = pmf.bands(result, out=OUT / "flat_band/bands").summary
+say(f"the first band is {plain['bandwidth_meV']:.1f} meV wide; figures in {OUT / 'flat_band'}")
+assert plain["bandwidth_meV"] < 15.2 and result.summary["limited_by"] == ["max_strain"]
+
+gated = pmf.bands(result, count=2, electric_field="0.002 V/nm", out=OUT / "flat_band/gated")
+chern = {band["band"]: band["chern"] for band in gated.summary["bands"]}
+say(f"in an electric field, bands −1 and +1 have Chern numbers {chern[-1]} and {chern[1]}")
+assert abs(chern[-1] + chern[1]) == 1
