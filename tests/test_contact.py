@@ -9,7 +9,7 @@ from contact_cases import cosine_case, feature
 from PIL import Image
 
 import graphene_pmf as pmf
-from graphene_pmf._controls.registry import loads_of
+from graphene_pmf._controls.registry import ControlSet
 from graphene_pmf._setup.prepared import prepare
 
 P1 = {"element": "p1", "divisions": 56}
@@ -98,7 +98,8 @@ def test_a_tent_on_a_cell_is_marked_where_it_wrinkles_and_is_drawn(tmp_path):
     ],
 )
 def test_features_have_their_sizes_and_their_derivatives(features, points, heights):
-    surface = loads_of(prepare(disc(1000, substrate={}, features=features))).surface
+    setup = prepare(disc(1000, substrate={}, features=features))
+    surface = ControlSet(setup, setup.scales()).loads([]).surface
     assert surface(np.outer(points, [1, 0]))[:, 0] == pytest.approx(heights, abs=1e-9)
     at, step = np.random.default_rng(0).uniform(-150, 150, (2000, 2)), 1e-6 * np.eye(2)
     for axis, columns in enumerate(([1, 3, 4], [2, 4, 5])):

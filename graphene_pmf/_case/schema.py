@@ -18,6 +18,7 @@ from .._errors import InputError
 from .map_keys import MapKeys
 from .objects import Bubble, Feature, Pillar, Series, Tip
 from .petsc_options import safe_options
+from .process import Errors, Mode, Process
 from .sheet import Sheet
 from .target import Target
 from .values import (
@@ -43,8 +44,6 @@ MAX_DIVISIONS = 1024
 MAX_ORDER = 32
 
 Edge = Annotated[Literal["periodic", "clamped", "simply-supported", "free"], AnyCase]
-Index = Annotated[Whole, Field(ge=-256, le=256)]
-Mode = tuple[Index, Index, Number, Number]
 
 
 class Domain(Table):
@@ -165,6 +164,7 @@ class Design(Table):
     max_strain: Annotated[Number, Field(ge=1e-8, le=0.3)] = 0.1
     max_height: Length | None = None
     min_feature: Length | None = None
+    errors: Errors | None = None
     partial_contact: Flag = False
     bounds: Bounds = Field(default_factory=Bounds)
     operating_points: Annotated[list[OperatingPointTable], Field(max_length=64)] = []
@@ -202,6 +202,7 @@ class Case(Table):
     edge_displacement: Series | None = None
     cavity_shape: Series | None = None
     adhesion: Series | None = None
+    process: Process | None = None
     design: Design = Field(default_factory=Design)
     solver: Solver = Field(default_factory=Solver)
 

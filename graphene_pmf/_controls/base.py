@@ -19,9 +19,12 @@ class LinearMap(NamedTuple):
     forward: Callable[[Any], Any]
     backward: Callable[[Any], Any]
 
+    def after(self, matrix: Any) -> "LinearMap":
+        return LinearMap(lambda x: self.forward(matrix @ x), lambda y: self.backward(y) @ matrix)
+
     @classmethod
     def of(cls, matrix: Any) -> "LinearMap":
-        return cls(lambda block: matrix @ block, lambda vector: matrix.T @ vector)
+        return cls(matrix.__matmul__, matrix.T.__matmul__)
 
 
 class Control:
@@ -94,9 +97,17 @@ class Control:
         """This control's values for those of the same control at an earlier stage."""
         return values
 
-    def _surface_derivative(self, points: Array) -> LinearMap | None:
-        """From values to z, z_x, z_y (P · 3), if the control adds a surface linear in them."""
+    def _surface_derivative(self, values: Array, points: Array) -> LinearMap | None:
+        """That of z, z_x and z_y (P · 3) by the values, if the control only adds a surface."""
         return None
+
+    def _violations(self, values: Array) -> tuple[Array, LinearMap] | None:
+        """Numbers whose squares are added to the objective, with their derivative."""
+        return None
+
+    def _with_error(self, name: str, size: float) -> "Control":
+        """This control as an error of fabrication leaves it."""
+        return self
 
     def _narrowest(self, values: Array, limit: float) -> tuple[float, bool] | None:
         """The width in nm that `design.min_feature` limits, and whether the limit is active."""

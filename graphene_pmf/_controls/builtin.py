@@ -5,13 +5,25 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._case.loads import Loads
 from .._case.objects import Series
 from .._case.scales import Scales
 from .._errors import InputError
+from .._geometry.frame import Frame
 from .._setup.prepared import PreparedCase
-from .._surfaces.fourier import as_rows
+from .._surfaces.fourier import FourierSurface, Waves, as_rows, derivative_factors
 from .._types import Array
-from .base import Control
+from .base import Control, LinearMap
+
+
+@dataclass(frozen=True)
+class Stage:
+    """How a designed control is taken at one stage of the search."""
+
+    order: int | None = None  # a cap on its order
+    softness: float = 0.0  # in steps, by which a mask's levels are blurred into each other
+    thrift: float = 0.0  # the weight on a soft mask's depth
+    as_made: bool = False  # whether it is exactly what will be exported
 
 
 @dataclass(frozen=True)
@@ -21,7 +33,7 @@ class Context:
     setup: PreparedCase
     scales: Scales
     designed: bool  # whether the design varies it
-    order: int | None = None  # a cap on the order, at an early stage
+    stage: Stage
 
 
 class BuiltIn(Control):
@@ -37,6 +49,42 @@ class BuiltIn(Control):
     def wanted(cls, setup: PreparedCase, designed: bool) -> bool:
         """Whether the control acts in this case."""
         return designed or bool(getattr(setup.case, cls.key))
+
+
+class SpectralControl(BuiltIn):
+    """A periodic substrate that is a Fourier series in `modes`, so the search can screen it."""
+
+    frame: Frame
+    modes: Array  # (N, 2) integers m ≥ 0 and n
+    order: int
+    given: bool  # whether the case has a start of its own
+
+    def spectrum(self, values: Array) -> tuple[Array, LinearMap]:
+        """The amplitudes cos_nm and sin_nm of each mode in turn, and their derivative."""
+        raise NotImplementedError
+
+    def mirrored(self, values: Array) -> Array:
+        """The values for −z."""
+        return -values
+
+    def apply(self, values: Array, loads: Loads) -> Loads:
+        amplitudes = self.spectrum(values)[0].reshape(-1, 2)
+        return loads.add(surface=FourierSurface(self.frame, self.modes, amplitudes))
+
+    def _surface_derivative(self, values: Array, points: Array) -> LinearMap:
+        waves, shape = Waves(self.frame, self.modes, points), self.spectrum(values)[1]
+        factors = derivative_factors(self.frame, self.modes)[:, :3]
+
+        def forward(block: Array) -> Array:
+            block = shape.forward(block)
+            coefficients = factors[:, :, None] * (block[0::2] - 1j * block[1::2])[:, None, :]
+            return waves.combine(coefficients.reshape(len(factors), -1)).reshape(-1, block.shape[1])
+
+        def backward(vector: Array) -> Array:
+            sums = np.sum(factors * waves.project(vector.reshape(-1, 3)), axis=1)
+            return shape.backward(np.stack([sums.real, sums.imag], axis=1).ravel())
+
+        return LinearMap(forward, backward)
 
 
 class SeriesControl(BuiltIn):

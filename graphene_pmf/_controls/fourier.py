@@ -4,21 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from .._case.loads import Loads
 from .._case.map_keys import MapKeys
 from .._case.schema import Case
 from .._errors import InputError
 from .._setup.prepared import PreparedCase, prepare
-from .._surfaces.fourier import FourierSurface, Waves, as_rows, derivative_factors, half_plane
+from .._surfaces.fourier import Waves, as_rows, half_plane
 from .._types import Array
 from .base import Control, LinearMap
-from .builtin import BuiltIn, Context, require_substrate
+from .builtin import Context, SpectralControl, require_substrate
 
 # Height-map keys, which a case loses when a design replaces the map.
 MAP_KEYS = dict.fromkeys(("file", *MapKeys.model_fields))
 
 
-class FourierSubstrate(BuiltIn):
+class FourierSubstrate(SpectralControl):
     """The values are cos_nm and sin_nm of each mode in turn.
 
     The optimiser's variable for each is its dimensionless slope, so the paper's regulariser, the
@@ -29,15 +28,19 @@ class FourierSubstrate(BuiltIn):
 
     @classmethod
     def wanted(cls, setup: PreparedCase, designed: bool) -> bool:
-        return setup.flake is None if designed else setup.coefficients is not None
+        return (
+            setup.flake is None and not setup.case.process
+            if designed
+            else setup.coefficients is not None
+        )
 
     def __init__(self, context: Context) -> None:
         setup, scales = context.setup, context.scales
         require_substrate(setup, "design.controls")
         self.frame = setup.frame
         if context.designed:
-            self.order = min(design_order(setup), context.order or np.inf)
-            self.modes = design_modes(setup, int(self.order))
+            self.order = design_order(setup)
+            self.modes = design_modes(setup, min(self.order, context.stage.order or self.order))
             amplitudes = self._initial(setup)
         else:
             assert setup.coefficients is not None
@@ -45,11 +48,12 @@ class FourierSubstrate(BuiltIn):
         self.wavenumbers = np.linalg.norm(self.modes @ self.frame.reciprocal, axis=1)
         slope = np.repeat(np.maximum(self.wavenumbers * scales.length, 1), 2)
         Control.__init__(self, self.key, amplitudes, scales.height / slope)
+        self.given = bool(self.values.any())
         used = self.modes if context.designed else self.modes[amplitudes.any(axis=1)]
         self._waves = float(abs(used).max(initial=0))
 
-    def apply(self, values: Array, loads: Loads) -> Loads:
-        return loads.add(surface=FourierSurface(self.frame, self.modes, values.reshape(-1, 2)))
+    def spectrum(self, values: Array) -> tuple[Array, LinearMap]:
+        return values, LinearMap(np.asarray, np.asarray)
 
     def roughness(self, values: Array) -> Array:
         return values / self.scale / np.sqrt(2)
@@ -66,21 +70,7 @@ class FourierSubstrate(BuiltIn):
 
     def _adopt(self, earlier: Control, values: Array) -> Array:
         assert isinstance(earlier, FourierSubstrate)
-        return _gathered(self.modes, earlier.modes, values.reshape(-1, 2)).ravel()
-
-    def _surface_derivative(self, points: Array) -> LinearMap:
-        waves = Waves(self.frame, self.modes, points)
-        factors = derivative_factors(self.frame, self.modes)[:, :3]
-
-        def forward(block: Array) -> Array:
-            coefficients = factors[:, :, None] * (block[0::2] - 1j * block[1::2])[:, None, :]
-            return waves.combine(coefficients.reshape(len(factors), -1)).reshape(-1, block.shape[1])
-
-        def backward(vector: Array) -> Array:
-            sums = np.sum(factors * waves.project(vector.reshape(-1, 3)), axis=1)
-            return np.stack([sums.real, sums.imag], axis=1).ravel()
-
-        return LinearMap(forward, backward)
+        return gathered(self.modes, earlier.modes, values.reshape(-1, 2)).ravel()
 
     def _narrowest(self, values: Array, limit: float) -> tuple[float, bool]:
         return np.pi / self.wavenumbers.max(), len(self.modes) < len(half_plane(int(self.order)))
@@ -101,7 +91,7 @@ class FourierSubstrate(BuiltIn):
             sums = 2 / len(points) * Waves(self.frame, self.modes, points).project(heights)
             return np.hstack([sums.real, sums.imag])
         if setup.coefficients is not None:
-            return _gathered(self.modes, *setup.coefficients)
+            return gathered(self.modes, *setup.coefficients)
         return np.zeros((len(self.modes), 2))
 
 
@@ -149,7 +139,7 @@ def paper_coefficients(case: Case) -> dict[str, Array]:
     return tables
 
 
-def _gathered(wanted: Array, modes: Array, amplitudes: Array) -> Array:
+def gathered(wanted: Array, modes: Array, amplitudes: Array) -> Array:
     """The amplitudes of the wanted modes, from a list that may repeat or mirror them."""
     rows = {tuple(mode): row for row, mode in enumerate(wanted.tolist())}
     result = np.zeros((len(wanted), 2))

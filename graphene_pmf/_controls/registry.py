@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -17,11 +18,12 @@ from .._surfaces.fourier import flat
 from .._types import Array
 from .adhesion import AdhesionPattern
 from .base import MAX_VALUES, Control, LinearMap
-from .builtin import BuiltIn, Context
+from .builtin import BuiltIn, Context, SpectralControl, Stage
 from .cavity import CavityShape
 from .edge import EdgeDisplacement
 from .features import Features
 from .fourier import FourierSubstrate
+from .mask import MaskSubstrate
 from .pillars import Pillars
 from .pressure import Pressure
 from .probing import added_waves
@@ -31,6 +33,7 @@ from .zigzag import ZigzagAngle
 
 BUILT_IN: tuple[type[BuiltIn], ...] = (
     FourierSubstrate,
+    MaskSubstrate,
     SplineSubstrate,
     Pillars,
     Features,
@@ -59,16 +62,15 @@ def designed_names(case: Case, extra: Sequence[Control]) -> list[str]:
     return case.design.controls
 
 
-def loads_of(setup: PreparedCase) -> Loads:
-    """What acts on the sheet in a case as it stands."""
-    return ControlSet(setup, setup.scales()).loads(np.empty(0))
-
-
 class ControlSet:
     """Every control that acts. The designed ones are laid end to end in x = values / scale."""
 
     def __init__(
-        self, setup: PreparedCase, scales: Scales, designing: bool = False, order: int | None = None
+        self,
+        setup: PreparedCase,
+        scales: Scales,
+        designing: bool = False,
+        stage: Stage | None = None,
     ) -> None:
         self.setup, own = setup, list(setup.own_controls)
         if not all(isinstance(control, Control) for control in own):
@@ -76,7 +78,7 @@ class ControlSet:
         names = designed_names(setup.case, own) if designing or setup.case.design.controls else []
         names = names if designing else []
         built_in: list[Control] = [
-            kind(Context(setup, scales, kind.key in names, order))
+            kind(Context(setup, scales, kind.key in names, stage or Stage()))
             for kind in BUILT_IN
             if kind.wanted(setup, kind.key in names)
             and not (setup.stand_in and kind.shapes_surface)
@@ -87,6 +89,8 @@ class ControlSet:
         self._ground = setup.stand_in or (None, np.inf)
         if setup.scan and "substrate" not in names:
             self._ground = setup.scan.surface, setup.scan.wavelength
+
+        self._depth_factor, self._turn = 1.0, 0.0  # errors of fabrication
 
         ends = np.cumsum([0, *(len(control.values) for control in self.designed)])
         self.size = int(ends[-1])
@@ -103,6 +107,10 @@ class ControlSet:
     def fourier(self) -> FourierSubstrate | None:
         """The Fourier substrate, if the design varies one."""
         return next((c for c in self.designed if isinstance(c, FourierSubstrate)), None)
+
+    @property
+    def spectral(self) -> SpectralControl | None:
+        return next((c for c in self.designed if isinstance(c, SpectralControl)), None)
 
     @property
     def shape_surface(self) -> bool:
@@ -135,6 +143,17 @@ class ControlSet:
             found.append(waves or 0.0)
         return max(found)
 
+    def with_error(self, error: tuple[str, float] | None) -> "ControlSet":
+        """The same controls, as this error of fabrication leaves them."""
+        if error is None:
+            return self
+        other, (name, size) = copy(self), error
+        other._depth_factor, other._turn = 1 + size * (name == "depth"), size * (name == "angle")
+        changed = {control: control._with_error(name, size) for control in self.all}
+        other.all, other.designed = list(changed.values()), [changed[c] for c in self.designed]
+        other.slices = {changed[control]: part for control, part in self.slices.items()}
+        return other
+
     def pack(self, values: Callable[[Control], Array]) -> Array:
         """The x, within the bounds, that gives each designed control these values."""
         joined = np.concatenate([[], *(values(control) for control in self.designed)])
@@ -160,6 +179,9 @@ class ControlSet:
             loads = control.apply(self.values(control, x), loads)
             if not isinstance(loads, Loads):
                 raise InputError(f"control {control.name!r}: apply must return the changed Loads")
+        if self._turn or self._depth_factor != 1:
+            loads = loads._scaled(self._depth_factor, "surface")
+            loads = loads.replace(zigzag_angle=loads.zigzag_angle + self._turn)
         if self.setup.case.substrate is None and (loads.surface or loads.adhesion):
             raise InputError("substrate: a control that shapes it needs a [substrate] table")
         if self.setup.flake is None and (loads.edge_displacement or loads.shape):
@@ -197,12 +219,16 @@ class ControlSet:
     ) -> "Derivative":
         """The derivative of `sample(x)`, whose "surface" is `factors` · (z, z_x, z_y) at `points`.
 
-        A control that adds a linear surface gives its own part. The rest is differenced. Local.
+        A control may give its own part. The rest is differenced. Local.
         """
         parts: list[tuple[slice, str, LinearMap | int]] = []
         for control, part in self.slices.items():
-            if (surface := control._surface_derivative(points)) is not None:
-                parts.append((part, "surface", _scaled(surface, factors, control.scale)))
+            if (
+                surface := control._surface_derivative(self.values(control, x), points)
+            ) is not None:
+                parts.append(
+                    (part, "surface", _scaled(surface, self._depth_factor * factors, control.scale))
+                )
                 continue
             columns = [difference(sample, x, i) for i in range(part.start, part.stop)]
             for name in columns[0]:

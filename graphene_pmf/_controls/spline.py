@@ -29,7 +29,11 @@ class SplineSubstrate(BuiltIn):
     @classmethod
     def wanted(cls, setup: PreparedCase, designed: bool) -> bool:
         substrate = setup.case.substrate
-        return setup.flake is not None if designed else bool(substrate and substrate.spline_nm)
+        return (
+            setup.flake is not None and not setup.case.process
+            if designed
+            else bool(substrate and substrate.spline_nm)
+        )
 
     def __init__(self, context: Context) -> None:
         setup = context.setup
@@ -76,7 +80,7 @@ class SplineSubstrate(BuiltIn):
     def _weakened(self, values: Array, factor: float) -> Array:
         return factor * values
 
-    def _surface_derivative(self, points: Array) -> LinearMap:
+    def _surface_derivative(self, values: Array, points: Array) -> LinearMap:
         return LinearMap.of(self._matrix(points, 3))
 
     def _narrowest(self, values: Array, limit: float) -> tuple[float, bool]:

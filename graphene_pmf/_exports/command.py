@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from .._errors import InputError
 from .._outputs.keywords import called_from_python, without_dashes
 from .._units import named_quantity
-from .request import DEFAULT_LEVELS, FILES, MAX_LEVELS, MAX_TILES, Request
+from .request import BITMAPS, DEFAULT_LEVELS, FILES, MAX_LEVELS, MAX_TILES, Request
 
 if TYPE_CHECKING:
     from .._outputs.result import Result
@@ -33,7 +33,8 @@ def export(
     """Write a result's files into the directory `out`, all or none. Collective.
 
     Args:
-        format: Any of gsf, tiff, stl, gds, xyz, hoppings and report; by default all that apply.
+        format: Any of gsf, tiff, png, bmp, stl, gds, xyz, hoppings and report. By default all
+            that apply, but for the bitmaps.
         tiles: How often a periodic cell repeats: (3, 2), "3x2", or 3 for both directions.
         pixel: The substrate's sampling, such as "2 nm".
         levels: The number of heights in the GDSII masks.
@@ -55,7 +56,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--format",
         action="append",
         metavar="LIST",
-        help=f"any of {','.join(FILES)} (default: all that apply; gds only with --levels)",
+        help=f"any of {','.join(FILES)} (default: all that apply; gds only with --levels or "
+        "[process]; png and bmp only if named)",
     )
     parser.add_argument(
         "--tiles", default="1x1", metavar="NxM", help="repeat a periodic cell (default: 1x1)"
@@ -89,13 +91,15 @@ def run(args: Namespace) -> None:
 
     from .._outputs.directory import load_result
     from .._parallel import on_root
-    from .describe import describe
+    from .describe import describe, masks_misfit
     from .export import export as write
 
     out = args.out or args.directory / "export"
     outcome = write(load_result(args.directory), out, request, show=True)
 
     def show() -> None:
+        if lead := masks_misfit(outcome["files"]):
+            print(f"Misfit of the masks: {lead}")
         print(f"Wrote in {out}:")
         for name, facts in outcome["files"].items():
             print(f"  {name:16}" + f"\n{'':18}".join(describe(name, facts)))
@@ -117,7 +121,11 @@ def _request(
     formats = None if format is None else _formats(format)
     if levels is not None and not (isinstance(levels, Integral) and 2 <= levels <= MAX_LEVELS):
         raise InputError(f"--levels must be from 2 to {MAX_LEVELS}, not {levels!r}")
-    if formats and "gds" not in formats and (levels or resolution):
+    if (
+        formats
+        and "gds" not in formats
+        and (levels or (resolution and not {*BITMAPS} & {*formats}))
+    ):
         raise InputError("--levels and --resolution belong to the masks; add gds to --format")
     step, rounding = _length("--pixel", pixel), _length("--resolution", resolution)
     return Request(formats, _tiles(tiles), step, levels and int(levels), rounding)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._outputs.figure_style import length_scale
-from .request import FILES
+from .request import BITMAPS, FILES
 
 
 def describe(file: str, facts: dict[str, Any]) -> list[str]:
@@ -26,9 +26,22 @@ def describe(file: str, facts: dict[str, Any]) -> list[str]:
             *_etch(facts),
         ]
     size += ", {} × {} pixels".format(*facts["pixels"])
+    if name in BITMAPS:
+        blur, error = facts["resolution_nm"], facts["height_error"]
+        after = f"blurred by {blur:.4g} nm it is {100 * error:.2g} % off in height" if blur else ""
+        return [
+            f"{size}, white is unetched and black {facts['depth_nm']:.5g} nm deep",
+            after or "not corrected for any blur",
+        ]
     if name == "tiff":
         return [f"{size}, z = {facts['z_offset_nm']:.6g} nm + grey × {facts['z_step_nm']:.6g} nm"]
     return [size + ", z from {:.4g} to {:.4g} nm".format(*facts["z_range_nm"])]
+
+
+def masks_misfit(files: dict[str, Any]) -> str | None:
+    """The figure to lead with, if masks were written for a target."""
+    misfit = files.get(FILES["gds"], {}).get("misfit")
+    return None if misfit is None else f"{misfit:.3f}"
 
 
 def _etch(facts: dict[str, Any]) -> list[str]:

@@ -10,11 +10,12 @@ from .._errors import InputError, SolveError
 from .._geometry.frame import Frame
 from .._outputs.nodes import frame_of, interpolate, locator, node_areas
 from .._outputs.result import Result
-from .._runs.solve import solve_on
+from .._runs.solve import solve, solve_on
 from .._surfaces.grid_surface import GridSurface
+from .._surfaces.level_set import FWHM
 from .._types import Array, Field
 
-_FWHM = np.sqrt(8 * np.log(2))  # of a Gaussian, in standard deviations
+_MUCH_WORSE = 0.03  # of misfit, if it is also a fifth more
 _MAX_FEATURES = 200  # resolutions along a side
 
 
@@ -34,11 +35,6 @@ class Steps:
     def heights(self) -> Array:
         """From the top down."""
         return self.high - (np.arange(self.count) + 0.5) * self.step
-
-    @property
-    def thresholds(self) -> Array:
-        """Whatever lies below `thresholds[k - 1]` is etched k steps deep, or more."""
-        return self.high - np.arange(1, self.count) * self.step
 
 
 def default_resolution(surface: Field, frame: Frame) -> float:
@@ -65,7 +61,7 @@ def etched_heights(surface: Field, frame: Frame, steps: Steps, resolution: float
 
     The heights [j, i] belong to the centres of a grid over the frame.
     """
-    width = resolution / _FWHM
+    width = resolution / FWHM
     counts = np.clip(np.ceil(4 * frame.sides / width), 256, 2048).astype(int)
     cell = frame.vectors / counts[:, None]
     values = np.concatenate([surface(p)[:, :3] for p in np.split(frame.grid(*counts), counts[0])])
@@ -97,13 +93,37 @@ def solve_etched(result: Result, surface: Field, steps: Steps, resolution: float
             f"on {steps.count} levels rounded by {resolution:.4g} nm: {error}\n"
             "More --levels or a larger --resolution make the steps gentler."
         ) from error
+    return _comparison(result, stepped, resolution)
+
+
+def solve_designed(result: Result, resolution: float) -> dict[str, Any]:
+    """The same for a result with masks of its own, which needs a solve only for another blur."""
+    assert result.case.process is not None
+    if resolution == result.case.process.resolution:
+        facts = _comparison(result, result, resolution)
+        return facts | {"smooth_misfit": None, "field_change": None, "warnings": []}
+    other = result.case.replace(
+        process={"resolution": f"{resolution!r} nm"}, domain={"divisions": None}
+    )
+    return _comparison(result, solve(other), resolution)
+
+
+def _comparison(result: Result, stepped: Result, resolution: float) -> dict[str, Any]:
+    before, after = _best_misfit(result), _best_misfit(stepped)
+    warnings = [w for w in stepped.warnings if "not verified" not in w]
+    if before is not None and after is not None and after > max(1.2 * before, before + _MUCH_WORSE):
+        warnings.insert(
+            0,
+            f"the masks have a misfit of {after:.3f}, against {before:.3f} as designed; put your "
+            "levels and resolution in a [process] table, and design the masks themselves",
+        )
     return {
         "resolution_nm": resolution,
-        "misfit": _best_misfit(stepped),
-        "smooth_misfit": _best_misfit(result),
+        "misfit": after,
+        "smooth_misfit": before,
         "field_change": _field_change(result, stepped),
         "stable": stepped.summary["stable"],
-        "warnings": [w for w in stepped.warnings if "not verified" not in w],
+        "warnings": warnings,
     }
 
 

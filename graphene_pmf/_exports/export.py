@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._atomic import require_writable, staged
-from .._controls.registry import loads_of
+from .._controls.mask import MaskSubstrate
+from .._controls.registry import ControlSet
 from .._electrons.lattice import Lattice, check_lattice_size, deformed_lattice
 from .._errors import InputError
 from .._outputs.figure_style import is_flat
@@ -18,11 +20,12 @@ from .._outputs.result import Result
 from .._parallel import on_root, world
 from .._progress import Progress
 from .._setup.prepared import prepare
+from .._surfaces.level_set import staircase
 from .._types import Array, Field
-from . import atoms, etch, gds, images, stl
+from . import atoms, bitmap, etch, gds, images, stl
 from .height_map import Raster
 from .report import write_report
-from .request import DEFAULT_LEVELS, FILES, Request
+from .request import BITMAPS, DEFAULT_LEVELS, FILES, Request
 
 MANIFEST = "export.json"
 
@@ -43,8 +46,11 @@ def _carry_out(job: "_Job", formats: list[str], out: Path, progress: Progress) -
     outcome: dict[str, Any] = {"files": {}, "warnings": []}
     etched = {}
     if "gds" in formats:
-        progress.stage(f"solving on {job.steps.count} etch levels")
-        etched = etch.solve_etched(job.result, job.surface, job.steps, job.resolution)
+        if job.designed:
+            etched = etch.solve_designed(job.result, job.resolution)
+        else:
+            progress.stage(f"solving on {job.steps.count} etch levels")
+            etched = etch.solve_etched(job.result, job.surface, job.steps, job.resolution)
         outcome["warnings"] += [f"On the etched steps: {text}" for text in etched.pop("warnings")]
 
     def write() -> dict[str, Any]:
@@ -64,7 +70,14 @@ class _Job:
     """One export. What several formats share is computed once, and only when it is needed."""
 
     def __init__(self, result: Result, request: Request) -> None:
-        self.result, self.request, self.frame = result, request, frame_of(result)
+        self.result, self.frame, process = result, frame_of(result), result.case.process
+        if process:
+            levels, blur = (
+                request.levels or process.levels,
+                request.resolution or process.resolution,
+            )
+            request = replace(request, levels=levels, resolution=blur)
+        self.request = request
 
     def choose(self) -> tuple[list[str], dict[str, str]]:
         """The formats to write, and why each other is left out. Nothing large is allocated."""
@@ -74,7 +87,7 @@ class _Job:
         if request.pixel and request.pixel > self.frame.sides.min() / 4:
             raise InputError(f"--pixel must be at most {self.frame.sides.min() / 4:.4g} nm here")
         masks = request.formats or request.levels or request.resolution
-        for name in request.formats or FILES:
+        for name in request.formats or (name for name in FILES if name not in BITMAPS):
             try:
                 self._check(name)
                 if name == "gds" and not masks:
@@ -92,7 +105,8 @@ class _Job:
             "gsf": lambda: images.write_gsf(path, self.raster, self.centres),
             "tiff": lambda: images.write_tiff(path, self.raster, self.centres),
             "stl": lambda: stl.write_stl(path, self.facets, self.facets.corners(self.surface)),
-            "gds": lambda: gds.write_gds(path, self.raster, self.corners, self.steps),
+            "gds": lambda: self._write_masks(path),
+            **dict.fromkeys(BITMAPS, lambda: self._write_bitmap(path)),
             "xyz": lambda: atoms.write_xyz(path, self.lattice),
             "hoppings": lambda: atoms.write_hoppings(path, self.lattice),
             "report": lambda: write_report(path, self.result, outcome),
@@ -102,7 +116,38 @@ class _Job:
             if name == "xyz" and any(self.result.case.sheet.prestrain):
                 new.append("sheet.prestrain is in the hoppings, but not in the atoms' positions.")
             outcome["warnings"] += [text for text in new if text not in outcome["warnings"]]
-        return writers[name]()
+        facts, process = writers[name](), self.result.case.process
+        if name == "gds" and process and process.min_line and not self.designed:
+            outcome["warnings"].append(
+                "These masks are cut from a smooth surface, and may not keep process.min_line."
+            )
+        if name in BITMAPS:
+            new = bitmap.remarks(facts, self.request.pixel)
+            outcome["warnings"] += [text for text in new if text not in outcome["warnings"]]
+        return facts
+
+    def _write_masks(self, path: Path) -> dict[str, Any]:
+        if not (mask := self.designed):
+            masks = gds.cut(self.raster, self.corners, self.steps)
+            return gds.write_gds(path, self.raster, masks, self.steps.heights)
+        masks = mask.masks(mask.values)
+        steps = masks.mean_steps() - np.arange(len(masks.layers) + 1)
+        return gds.write_gds(path, self.raster, masks, mask.values[-1] / len(masks.layers) * steps)
+
+    def _write_bitmap(self, path: Path) -> dict[str, Any]:
+        raster, blur, tiled = self.raster, self.request.resolution or 0.0, repeats(self.result)
+        if mask := self.designed:  # a pixel on an edge gets its share of the step
+            level_set, levels = mask.level_set(mask.values), self.request.levels or 0
+
+            def etched(points: Array) -> Array:
+                u, ux, uy = level_set(points)[:, :3].T
+                width = 0.7 * raster.step.mean() * np.hypot(ux, uy) + 1e-3
+                return staircase(u, width, levels)[0][:, None] * -mask.values[-1] / (levels - 1)
+
+            written = raster.centres(etched)
+        else:
+            written = bitmap.blurred(self.centres, raster, blur, tiled, undo=True)
+        return bitmap.write_bitmap(path, raster, written, self.centres, blur, tiled)
 
     def _check(self, name: str) -> None:
         if name in ("xyz", "hoppings"):
@@ -116,15 +161,27 @@ class _Job:
                 self.facets.check_size(stl.MAX_PIXELS)
             elif name == "gds":
                 self.raster.check_size(gds.MAX_PIXELS, tiled=False)
-                gds.database_unit(self.raster)
+                gds.database_unit(self.raster, self.designed and self.designed.unit)
                 if self.request.resolution:
                     etch.check_resolution(self.request.resolution, self.frame)
             else:
                 self.raster.check_size(images.MAX_PIXELS)
 
     @cached_property
+    def _controls(self) -> ControlSet:
+        setup = prepare(self.result.case)
+        return ControlSet(setup, setup.scales())
+
+    @cached_property
+    def designed(self) -> Any:
+        """The result's own masks, unless other levels are asked for."""
+        process = self.result.case.process
+        own = (control for control in self._controls.all if isinstance(control, MaskSubstrate))
+        return next(own, None) if process and process.levels == self.request.levels else None
+
+    @cached_property
     def surface(self) -> Field:
-        surface = loads_of(prepare(self.result.case)).surface
+        surface = self._controls.loads(np.empty(0)).surface
         assert surface is not None
         return surface
 
@@ -165,6 +222,10 @@ class _Job:
 
 def _check_destination(result: Result, out: Path, formats: list[str]) -> None:
     require_writable(out)
+    earlier = _earlier_entries(out)
+    for name in (FILES[name] for name in formats):
+        if (out / name).is_file() and name not in earlier:
+            raise InputError(f"the export would replace {out / name}; choose another --out")
     source = result.case.substrate and result.case.substrate.file
     if source and Path(source).resolve() in [(out / FILES[name]).resolve() for name in formats]:
         raise InputError(f"{source} is the case's own substrate; choose another directory (--out)")

@@ -17,7 +17,7 @@ from .._outputs.figure_overview import overview_figure
 from .._outputs.figure_sheet import sheet_figure
 from .._outputs.nodes import trusted_field
 from .._outputs.result import Result
-from .describe import describe
+from .describe import describe, masks_misfit
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1e21; background: #fff;
@@ -42,6 +42,7 @@ dd { margin: 0; font-size: 22px; }
 def write_report(path: Path, result: Result, exported: dict[str, Any]) -> dict[str, Any]:
     """Write the page. `exported` has the `files` and the `warnings` of the same export."""
     summary = result.summary
+    masks = masks_misfit(exported["files"])
     kind = "design" if summary.get("command") == "design" else "solve"
     warnings = [*result.warnings, *exported["warnings"]]
     files = [(name, "; ".join(describe(name, facts))) for name, facts in exported["files"].items()]
@@ -57,6 +58,8 @@ def write_report(path: Path, result: Result, exported: dict[str, Any]) -> dict[s
             [{"name": name} | entry for name, entry in summary.get("limits", {}).items()]
         ),
         "Sensitivity": _table(("Change", "Misfit"), summary.get("sensitivity", {}).items()),
+        "Errors of fabrication": _records(summary.get("errors", [])),
+        "Roughness": _table(("Name", "Value"), _flattened(summary.get("roughness", {}))),
         "Convergence": _convergence(result),
         "Controls": _table(("Name", "Value"), _flattened(summary.get("controls", {}))),
         "Exported files": _table(("File", "Content"), files),
@@ -75,22 +78,30 @@ def write_report(path: Path, result: Result, exported: dict[str, Any]) -> dict[s
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
-        f"<h1>{title}</h1>\n{_headline(result)}\n{body}\n</body>\n</html>\n",
+        f"<h1>{title}</h1>\n{_headline(result, masks)}\n{body}\n</body>\n</html>\n",
         encoding="utf-8",
     )
     return {}
 
 
-def _headline(result: Result) -> str:
+def _headline(result: Result, masks: str | None) -> str:
     summary, field = result.summary, trusted_field(result)
     state = "stable" if summary["stable"] else "UNSTABLE"
-    figures = dict(single_numbers(result)) | {
-        "Verified misfit": summary["verified_misfit"] and f"{summary['verified_misfit']:.3f}",
-        "Largest |B|": f"{np.abs(field).max().round(9):.3g} T",
-        "Largest strain": f"{round(100 * summary['max_strain'], 9):.2g} %",
-        "Largest slope": f"{round(summary['max_slope'], 9):.2g}",
-        "Equilibrium": state if summary["converged"] else "NOT CONVERGED",
-    }
+    ideal = masks and not (result.case.process and result.case.process.level_set)
+    figures = (
+        {"Misfit of the masks": masks}
+        | dict(single_numbers(result))
+        | {
+            "Misfit of the ideal surface" if ideal else "Verified misfit": summary[
+                "verified_misfit"
+            ]
+            and f"{summary['verified_misfit']:.3f}",
+            "Largest |B|": f"{np.abs(field).max().round(9):.3g} T",
+            "Largest strain": f"{round(100 * summary['max_strain'], 9):.2g} %",
+            "Largest slope": f"{round(summary['max_slope'], 9):.2g}",
+            "Equilibrium": state if summary["converged"] else "NOT CONVERGED",
+        }
+    )
     cards = [f"<div><dt>{k}</dt><dd>{v}</dd></div>" for k, v in figures.items() if v is not None]
     return f"<dl>{''.join(cards)}</dl>"
 

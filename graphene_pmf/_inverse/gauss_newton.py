@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from .._errors import SolveError
 from .._types import Array
 from .iterate import BLOCKED, CONVERGED, EXACT, FLAT, STUCK, Iterate
 
+_GOOD = 1e-3  # of the norm: below this value, a gain is no more worthwhile for being a large share
 _REACH = 2.0  # the longest step, against the size of the controls
 _REJECTIONS = 8  # in a row, each with a much smaller region than the last
 _NO_SLOPE = 1e-7  # of the norm: a gradient and a curvature below this are round-off
@@ -17,11 +18,20 @@ _PROMISE = 0.02  # of the objective: a search that ends with this gain in sight 
 
 
 class Quadratic(NamedTuple):
-    """The local model. With `product`, the true Hessian is that map and `hessian` only a guide."""
+    """The local model. With `product`, the true Hessian is that map and `hessian` only a guide.
+
+    A guide may be just a diagonal.
+    """
 
     gradient: Array
     hessian: Array
     product: Callable[[Array], Array] | None = None
+
+    @property
+    def size(self) -> float:
+        """The mean of the diagonal."""
+        diagonal = self.hessian if self.hessian.ndim == 1 else np.diag(self.hessian)
+        return max(float(diagonal.mean()), 1e-300)
 
 
 class Objective(Protocol):
@@ -59,13 +69,15 @@ def gauss_newton(objective: Objective, start: Iterate, tolerance: float) -> Iter
 def _advance(objective: Objective, now: Iterate, tolerance: float) -> Iterate:
     # Far out of reach, the target's norm is nearly all of the value, and a gain is measured
     # against what has been gained so far.
-    worthwhile = tolerance * min(now.value, abs(objective.norm - now.value))
+    worthwhile = tolerance * min(
+        max(now.value, _GOOD * objective.norm), abs(objective.norm - now.value)
+    )
     if now.value < EXACT * objective.norm:
         return replace(now, ended_by=CONVERGED)
     model = objective.quadratic(now.x)
     if max(abs(model.gradient).max(), model.hessian.max()) < _NO_SLOPE * objective.norm:
         return replace(now, ended_by=FLAT)
-    size = max(np.mean(np.diag(model.hessian)), 1e-300)
+    size = model.size
     damping, blocked = now.damping, False
     for attempt in range(_REJECTIONS):
         x, predicted = _step(objective, model, now.x, damping * size)
@@ -95,8 +107,8 @@ def _ending(
     objective: Objective, model: Quadratic, now: Iterate, gain: float, blocked: bool
 ) -> str:
     """Why the steps gain nothing: it is a minimum only if even a cautious step promises little."""
-    guide = model._replace(product=None)
-    promised = _step(objective, guide, now.x, np.mean(np.diag(model.hessian)))[1]
+    guide = model if model.hessian.ndim == 1 else model._replace(product=None)
+    promised = _step(objective, guide, now.x, model.size)[1]
     if promised - gain <= _PROMISE * now.value + EXACT * objective.norm:
         return CONVERGED
     return BLOCKED if blocked else STUCK
@@ -113,7 +125,10 @@ def _step(objective: Objective, model: Quadratic, x: Array, shift: float) -> tup
     for _ in range(6):
         if not free.any():
             break
-        matrix = model.hessian[np.ix_(free, free)] + shift * np.eye(free.sum())
+        if model.hessian.ndim == 1:
+            matrix = model.hessian[free] + shift
+        else:
+            matrix = model.hessian[np.ix_(free, free)] + shift * np.eye(free.sum())
         force = -(gradient + curvature + shift * step)[free]
         if model.product is None:
             step[free] += np.linalg.solve(matrix, force)
@@ -138,11 +153,13 @@ def _conjugate_gradients(
     """
     from scipy.linalg import cho_factor, cho_solve
 
-    factors = cho_factor(guide)
+    factors = cho_factor(guide) if guide.ndim == 2 else None
+    most, enough = (30, 0.02) if factors else (100, 1e-3)  # a diagonal guide gains less a step
     step, curvature, direction = np.zeros((3, len(free)))
-    residual, level, gained = force, np.inf, 0.0
-    for _ in range(30):
-        guided = cho_solve(factors, residual)
+    residual, gained = force, 0.0
+    level: Any = np.inf
+    for _ in range(most):
+        guided = cho_solve(factors, residual) if factors else residual / guide
         level, before = residual @ guided, level
         direction[free] = guided + level / before * direction[free]
         bend = product(direction)
@@ -151,6 +168,6 @@ def _conjugate_gradients(
         step, curvature = step + length * direction, curvature + length * bend
         residual = residual - length * response
         gained += length * level
-        if length * level <= 0.02 * gained:
+        if length * level <= enough * gained:
             break
     return step, curvature

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyadjoint
 
+from .._controls.builtin import Stage
 from .._controls.registry import ControlSet
 from .._errors import SolveError
 from .._mechanics.paths import Effort
@@ -31,6 +32,7 @@ from .vector import Controls
 # Up to this many controls, one factorisation and a block of right-hand sides give the whole
 # Jacobian more cheaply than conjugate gradients can do without it.
 DENSE_LIMIT = 130
+_GUIDE_LIMIT = 1200  # controls, up to which the surrogate's Hessian is formed as a preconditioner
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +42,12 @@ class Fidelity:
     resolution: Resolution
     fraction: float = 1.0  # of the target's amplitude
     aims: dict[str, float] = field(default_factory=dict)  # the limits that are penalised
+    rough: bool = False  # whether solves end early, and are not tested for stability
+    gentle: bool = False  # whether the surrogate's curvature is as good as the plate's
     sharp: bool = False  # whether the observables are corrected for the recovery's blurring
 
-    def controls(self, setup: PreparedCase) -> ControlSet:
-        return ControlSet(setup, setup.scales(self.fraction), designing=True)
+    def controls(self, setup: PreparedCase, as_made: bool = False) -> ControlSet:
+        return ControlSet(setup, setup.scales(self.fraction), True, Stage(as_made=as_made))
 
 
 class Chain(NamedTuple):
@@ -94,12 +98,13 @@ class TapedObjective:
         strain, aims = setup.scales(fidelity.fraction).strain, fidelity.aims
         allowed = min(aims.get("max_strain", np.inf), aims.get("max_slope", np.inf) ** 2)
         stiffness = STIFFNESS * self.norm * min(1.0, allowed / strain)
-        self.penalties = Penalties(self.controls, aims, stiffness)
+        self.penalties = Penalties(self.controls, aims, stiffness, self.norm)
         self.quantities: list[list[Quantity]] = []
         for simulation in self.simulations:
             own = [OwnTerm(simulation, function) for function in setup.own_terms]
             held = limits.penalties(simulation, aims, stiffness)
             self.quantities.append([*simulation.targets, *held, *own])
+            simulation.model.newton.rough = fidelity.rough
             if fidelity.sharp:
                 simulation.sharpen()
         self.least_squares = all(quantity.least_squares for quantity in self.quantities[0])
@@ -153,28 +158,35 @@ class TapedObjective:
 
     def quadratic(self, x: Array) -> Quadratic:
         """The gradient is the reduced functional's. The blocks' Jacobians give the curvature."""
-        teams, hessian = self._teams, self.penalties.quadratic(x)[1]
+        teams, count = self._teams, len(x)
+        borrowed = self.fidelity.gentle and count > DENSE_LIMIT and self._surrogate
         products: list[Any] = []
-        teams.attempt(lambda: products.extend(chain.curvature() for chain in self._chains), None)
+        if not borrowed:
+            teams.attempt(lambda: products.extend(c.curvature() for c in self._chains), None)
         gradient = self.functional.derivative().values
 
         def mean(directions: Array, all_axes: bool) -> Array:
             share: Any = teams.attempt(lambda: sum(f(directions, all_axes) for f in products), 0)
             return finite(teams.sum(share)) / teams.points
 
-        if len(x) <= DENSE_LIMIT:
-            dense = mean(np.eye(len(x)), True)
-            return Quadratic(gradient, hessian + (dense + dense.T) / 2)
+        if count <= DENSE_LIMIT:
+            dense = mean(np.eye(count), True)
+            return Quadratic(gradient, self.penalties.hessian(x) + (dense + dense.T) / 2)
+
+        penalties = self.penalties.curvature(x)
+        cheap = self._surrogate.curvature(x) if self._surrogate else None
 
         def product(direction: Array) -> Array:
-            return hessian @ direction + mean(direction[:, None], False)
+            own = cheap(direction) if borrowed and cheap else mean(direction[:, None], False)
+            return penalties(direction) + own
 
-        if self._surrogate is not None:
-            guide = self._surrogate.hessian(x)
-        else:
-            probe = np.cos(np.arange(len(x)) ** 2.0)
-            guide = np.eye(len(x)) * (probe @ product(probe)) / (probe @ probe)
-        return Quadratic(gradient, hessian + guide, product)
+        if cheap and not borrowed and count <= _GUIDE_LIMIT:
+            guide = np.array([cheap(axis) for axis in np.eye(count)]) + self.penalties.hessian(x)
+            return Quadratic(gradient, guide, product)
+        probe = np.cos(np.arange(count) ** 2.0)
+        return Quadratic(
+            gradient, np.full(count, probe @ product(probe) / (probe @ probe)), product
+        )
 
     @cached_property
     def _surrogate(self) -> Surrogate | None:

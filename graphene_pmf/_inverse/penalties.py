@@ -1,7 +1,12 @@
 """The parts of the objective that need no solve: the regulariser and the substrate's limits."""
 
-import numpy as np
+from collections.abc import Callable
+from typing import Any
 
+import numpy as np
+from scipy import sparse
+
+from .._controls.base import LinearMap
 from .._controls.registry import ControlSet, difference
 from .._surfaces.fourier import flat
 from .._types import Array
@@ -14,61 +19,102 @@ STIFFNESS = 100.0
 class Penalties:
     """A sum of squares: η · roughness², and stiffness · (the excess over each of `aims`)²."""
 
-    def __init__(self, controls: ControlSet, aims: dict[str, float], stiffness: float) -> None:
-        self._controls = controls
+    def __init__(
+        self, controls: ControlSet, aims: dict[str, float], stiffness: float, norm: float
+    ) -> None:
+        self._controls, self._root_norm = controls, norm**0.5
         self._root_eta = controls.setup.case.design.regularization**0.5
+        self._searching = bool(aims)  # a plain reduced functional has no limits
         self._slope, self._height = aims.get("max_slope"), aims.get("max_height")
         self._limited = bool(self._slope or self._height)
         if self._limited:
             self._points = controls.setup.samples(int(np.clip(10 * controls.waves, 40, 160)))
             self._root_stiffness = (stiffness / len(self._points)) ** 0.5
-        self._roughness: tuple[Array, Array] | None = None
+        self._roughness: tuple[Any, Array] | None = None
 
     def value(self, x: Array) -> float:
         excess = self._excess(x)[0] if self._limited else np.empty(0)
-        return float(np.sum((self._root_eta * self._controls.roughness(x)) ** 2) + excess @ excess)
+        squares = [
+            self._root_eta * self._controls.roughness(x),
+            excess,
+            *(r for r, _ in self._own(x)),
+        ]
+        return float(sum(residual @ residual for residual in squares))
 
     def gradient(self, x: Array) -> Array:
-        return np.sum([2 * residual @ matrix for residual, matrix in self._linear(x)], axis=0)
+        return 2 * np.sum([slope.backward(residual) for residual, slope in self._linear(x)], axis=0)
 
-    def quadratic(self, x: Array) -> tuple[Array, Array]:
-        """The gradient and the Gauss–Newton Hessian."""
-        residual, matrix = (np.concatenate(part) for part in zip(*self._linear(x), strict=True))
-        return 2 * residual @ matrix, 2 * matrix.T @ matrix
+    def hessian(self, x: Array) -> Array:
+        """That of Gauss–Newton."""
+        matrices = [slope.forward(np.eye(len(x))) for _, slope in self._linear(x)]
+        return 2 * np.sum([matrix.T @ matrix for matrix in matrices], axis=0)
 
-    def _linear(self, x: Array) -> list[tuple[Array, Array]]:
-        roughness = self._controls.roughness(x)
-        parts = [
-            (self._root_eta * roughness, self._root_eta * self._roughness_matrix(x, roughness))
-        ]
+    def curvature(self, x: Array) -> Callable[[Array], Array]:
+        """The same as a map of one direction."""
+        slopes = [slope for _, slope in self._linear(x)]
+        return lambda d: (
+            2 * np.sum([s.backward(s.forward(d[:, None])[:, 0]) for s in slopes], axis=0)
+        )
+
+    def _linear(self, x: Array) -> list[tuple[Array, LinearMap]]:
+        """The terms that are squared, each with its derivative."""
+        roughness = self._root_eta * self._controls.roughness(x)
+        parts = [(roughness, self._roughness_slope(x, roughness)), *self._own(x)]
         if not self._limited:
             return parts
         excess, where, factors, heights = self._excess(x)
-        if len(excess):
-            points = self._points[where]
-            derivative = self._controls.derivative(
-                x, points, np.ones(3), lambda y: {"surface": self._surface(y, points)}
-            )
-            if changes := derivative.forward(np.eye(len(x))):
-                matrix = np.einsum("pd,pdn->pn", factors, changes["surface"].reshape(-1, 3, len(x)))
-                if heights:  # the middle of the allowed band moves with the peaks and valleys
-                    signs = np.sign(factors[:heights, 0])
-                    matrix[:heights] -= np.outer(signs, signs @ matrix[:heights] / heights)
-                parts.append((excess, matrix))
-        return parts
+        points, signs = self._points[where], np.sign(factors[:heights, 0])
+        if not len(excess):
+            return parts
+        surface = self._controls.derivative(
+            x, points, np.ones(3), lambda y: {"surface": self._surface(y, points)}
+        )
 
-    def _roughness_matrix(self, x: Array, roughness: Array) -> Array:
+        def centred(rows: Array) -> Array:  # the middle of the allowed band moves with the extremes
+            rows = rows.copy()
+            rows[:heights] -= np.multiply.outer(signs, signs @ rows[:heights]) / max(heights, 1)
+            return rows
+
+        def forward(block: Array) -> Array:
+            changes = surface.forward(block, ["surface"])["surface"].reshape(len(points), 3, -1)
+            return centred(np.einsum("pd,pdn->pn", factors, changes))
+
+        def backward(rows: Array) -> Array:
+            return surface.backward({"surface": (factors * centred(rows)[:, None]).ravel()})
+
+        return [*parts, (excess, LinearMap(forward, backward))]
+
+    def _own(self, x: Array) -> list[tuple[Array, LinearMap]]:
+        """What the controls themselves object to, as a share of the objective's norm."""
+        found = []
+        for control, part in self._controls.slices.items() if self._searching else ():
+            if own := control._violations(self._controls.values(control, x)):
+                spread = sparse.eye_array(len(x), format="csr")[part] * (
+                    self._root_norm * self._controls.scale
+                )
+                found.append((self._root_norm * own[0], own[1].after(spread.tocsr())))
+        return found
+
+    def _roughness_slope(self, x: Array, roughness: Array) -> LinearMap:
         # Nearly every regulariser is affine, so the last matrix is kept while it still predicts.
         if self._roughness is not None:
-            matrix, offset = self._roughness
-            if abs(matrix @ x + offset - roughness).max() <= 1e-9 * abs(roughness).max():
-                return matrix
-        columns = [
-            difference(lambda y: {"": self._controls.roughness(y)}, x, i)[""] for i in range(len(x))
-        ]
-        matrix = np.stack(columns, axis=1)
-        self._roughness = matrix, roughness - matrix @ x
-        return matrix
+            slope, offset = self._roughness
+            if abs(slope.forward(x) + offset - roughness).max() <= 1e-9 * abs(roughness).max():
+                return slope
+        rows, entries = [], []
+        for i in range(len(x)):
+            column = (
+                self._root_eta * difference(lambda y: {"": self._controls.roughness(y)}, x, i)[""]
+            )
+            rows.append(np.flatnonzero(column))
+            entries.append(column[rows[-1]])
+        ends = np.cumsum([0, *map(len, rows)])
+        matrix = sparse.csc_array(
+            (np.concatenate(entries), np.concatenate(rows), ends), (len(roughness), len(x))
+        )
+        slope = LinearMap.of(matrix if len(x) > 200 else matrix.toarray())
+        self._roughness = slope, roughness - matrix @ x
+        return slope
 
     def _surface(self, x: Array, points: Array) -> Array:
         return (self._controls.loads(x).surface or flat)(points)[:, :3]

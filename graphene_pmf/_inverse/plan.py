@@ -59,7 +59,7 @@ def must_line(controls: ControlSet) -> bool:
 
 def is_screened(controls: ControlSet) -> bool:
     """Whether the surrogate finds the starts. A case that has its own start needs none."""
-    own = controls.fourier is not None and controls.fourier.values.any()
+    own = controls.spectral is not None and controls.spectral.given
     return screenable(controls) and not (own and controls.setup.case.design.starts is None)
 
 
@@ -75,7 +75,11 @@ def plan(controls: ControlSet) -> list[SearchRound]:
     final = Fidelity(resolution, aims=aims, sharp=not design.partial_contact)
     finish = SearchRound(final, 1, design.max_iterations)
     rough = SearchRound(
-        replace(final, resolution=coarsest(setup, controls.waves, resolution)),
+        replace(
+            final,
+            resolution=coarsest(setup, controls.waves, resolution),
+            rough=is_screened(controls),
+        ),
         design.starts or max(control.starts for control in controls.designed),
         min(_ROUGH_STEPS[design.method], design.max_iterations),
     )
@@ -83,8 +87,14 @@ def plan(controls: ControlSet) -> list[SearchRound]:
         return [*_tournament(rough, design), finish]
     strain = setup.scales(max(abs(point.gain) for point in operating_points(setup))).strain
     hardness = _hardness(controls, strain)
-    if hardness < _EASY and controls.waves <= 4 and design.starts is None:
-        return [_ranking(final, hardness), finish]
+    if setup.case.process:  # a mask does not scale with the amplitude as a Fourier series does
+        return [
+            SearchRound(final, design.starts or 4, 0),
+            replace(finish, fidelity=replace(final, gentle=True)),
+        ]
+    if hardness < _EASY and design.starts is None:
+        final = replace(final, gentle=True)
+        return [_ranking(final, hardness, controls.waves), replace(finish, fidelity=final)]
     count = design.starts or _start_count(hardness, controls.waves)
     rounds = _rising_amplitude(replace(rough, starts=count), strain)
     if len(rounds) == 1 and design.starts is None:  # one solve each picks half of the starts
@@ -99,12 +109,14 @@ def _tournament(rough: SearchRound, design: Design) -> list[SearchRound]:
     return [replace(rough, tolerance=10 * TOLERANCE), finalists] if rough.starts > 1 else []
 
 
-def _ranking(final: Fidelity, hardness: float) -> SearchRound:
+def _ranking(final: Fidelity, hardness: float, order: float) -> SearchRound:
     """At low strain the surrogate matches the plate, so one solve per start is enough to rank them.
 
     Only starts that are within the surrogate's error of the best are solved.
     """
-    return SearchRound(final, starts=8, iterations=0, margin=0.005 + 0.02 * hardness)
+    return SearchRound(
+        final, starts=8 if order <= 4 else 2, iterations=0, margin=0.005 + 0.02 * hardness
+    )
 
 
 def _start_count(hardness: float, order: float) -> int:
@@ -131,9 +143,9 @@ def _rising_amplitude(rough: SearchRound, strain: float) -> list[SearchRound]:
 
 def _hardness(controls: ControlSet, strain: float) -> float:
     """How far the sheet is from simply following the substrate. The paper's 100 T is about 1."""
-    case, fourier = controls.setup.case, controls.fourier
-    assert case.substrate is not None and fourier is not None
-    k = 1e9 * np.median(fourier.wavenumbers)
+    case, spectral = controls.setup.case, controls.spectral
+    assert case.substrate is not None and spectral is not None
+    k = 1e9 * np.median(np.linalg.norm(spectral.modes @ spectral.frame.reciprocal, axis=1))
     sheet, strain = case.sheet, min(strain, _HOPELESS)
     # The opening of the gap, against what the adhesion can bear, for a wave with this strain.
     pull = (sheet.bending_modulus * k**2 + sheet.stretching_modulus * strain) * k * strain**0.5

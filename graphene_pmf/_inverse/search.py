@@ -18,7 +18,8 @@ from .journal import CARRIED, Journal, merged
 from .lbfgs import lbfgs
 from .objective import Fidelity, TapedObjective
 from .plan import SearchRound, is_screened
-from .starts import drawn, screened
+from .screen import screened
+from .starts import drawn
 
 _RETREATS = (1.0, 0.93, 0.8, 0.6, 0.3, 0.1)  # of the slope, for a start that has no equilibrium
 _MOST_GROWTH = 4.0  # of the strain from one round to the next, however hopeless the target is

@@ -1,27 +1,10 @@
 """Where the finite-element minimisations start. The same for a seed on any number of ranks."""
 
-from collections.abc import Callable
-from itertools import islice
-
 import numpy as np
 
 from .._controls.base import Control
-from .._controls.fourier import FourierSubstrate, design_order
 from .._controls.registry import ControlSet
-from .._controls.zigzag import ZigzagAngle
-from .._parallel import Comm, together
-from .._stop import Stop
 from .._types import Array
-from .gauss_newton import gauss_newton
-from .iterate import Iterate
-from .plan import SearchRound
-from .surrogate import Surrogate
-
-# Fresh starts at each order of the screen, and how many go on to the next.
-_FRESH = {2: 80, 4: 48, 8: 6, 16: 0}
-_CARRIED = {2: 16, 4: 8, 8: 2, 16: 1}
-_CAUTION = 0.03  # the weight of the penalty on pulling at the adhesion
-_DISTINCT = 1.002  # minima whose values are closer than this are images of each other
 
 
 def drawn(controls: ControlSet, count: int) -> list[Array]:
@@ -35,74 +18,3 @@ def drawn(controls: ControlSet, count: int) -> list[Array]:
         return control._draw(random) if every or control.starts > 1 else control._start(random)
 
     return starts + [controls.pack(another) for _ in range(count - 1)]
-
-
-def screened(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> list[Array]:
-    """The best minima of the surrogate, raising the order in stages. Collective.
-
-    Each comes with its mirror image, z → −z, which differs only once the sheet starts to lift.
-    """
-    setup, count, margin = wanted.setup, first.starts, first.margin
-    fraction, aims = first.fidelity.fraction, first.fidelity.aims
-    scales, random = setup.scales(fraction), np.random.default_rng(setup.case.design.seed)
-    top = min(design_order(setup), 16 if setup.targets[0].weight is None else 8)
-    orders = [order for order in (2, 4, 8) if order < 0.7 * top] + [top]
-    found: list[Iterate] = []
-    earlier = None
-    for order in orders:
-        controls = ControlSet(setup, scales, True, order)
-        with together(comm):
-            surrogate = Surrogate(controls, scales, aims)
-        surrogate.caution = _CAUTION * max(1, order / 4) / fraction
-        size = min(known for known in _FRESH if known >= order)
-        starts = [controls.adopt(earlier, best.x) for best in found] if earlier else []
-        fresh = _FRESH[size] * (1 + (count > 12))
-        starts += [controls.pack(_fresh(random)) for _ in range(fresh)]
-        found = _distinct(_minimise(surrogate, starts, 2e-3, comm, stop))
-        found = found[: max(_CARRIED[size], count if order == top else 0)]
-        earlier = controls
-    assert earlier is not None
-    near = [b.x for b in found[:count] if b.value <= found[0].value + 2 * margin * surrogate.norm]
-    found = _distinct(_minimise(surrogate, near, 1e-4, comm, stop))
-    found = [best for best in found if best.value <= found[0].value + margin * surrogate.norm]
-
-    if found[0].misfit > 0.99:  # all but flat, and so no use for any further target
-        return drawn(wanted, count)
-    starts, fourier = [], wanted.fourier
-    assert fourier is not None
-    for best in found:
-        x = wanted.adopt(earlier, best.x)
-        mirror = x.copy()
-        mirror[wanted.slices[fourier]] *= -1
-        starts += [x, mirror]
-    if fourier.values.any():
-        starts = drawn(wanted, 1) + starts
-    return starts[:count]
-
-
-def _fresh(random: np.random.Generator) -> Callable[[Control], Array]:
-    modelled = (FourierSubstrate, ZigzagAngle)
-    return lambda c: c._draw(random) if isinstance(c, modelled) else c._start(random)
-
-
-def _minimise(
-    surrogate: Surrogate, starts: list[Array], tolerance: float, comm: Comm, stop: Stop
-) -> list[Iterate]:
-    mine = []
-    with together(comm):
-        for index in range(comm.rank, len(starts), comm.size):
-            steps = gauss_newton(surrogate, Iterate(starts[index]), tolerance)
-            *_, last = islice(steps, 8 if stop.due() else 60)
-            mine.append((last.value, index, last))
-            if stop.due():
-                break
-    everyone = (result for part in comm.allgather(mine) for result in part)
-    return [last for *_, last in sorted(everyone, key=lambda result: result[:2])]
-
-
-def _distinct(found: list[Iterate]) -> list[Iterate]:
-    kept: list[Iterate] = []
-    for candidate in found:
-        if not kept or candidate.value > _DISTINCT * kept[-1].value + 1e-6:
-            kept.append(candidate)
-    return kept

@@ -8,140 +8,173 @@ where K = w_xx w_yy − w_xy² is its Gaussian curvature. The adhesion is a spri
 follows short waves only in part. Nothing that is reported comes from here.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
 from .._case.scales import Scales, contact_stiffness
+from .._controls.base import LinearMap
 from .._controls.registry import ControlSet
 from .._controls.zigzag import ZigzagAngle
-from .._surfaces.fourier import Waves, half_plane
+from .._surfaces.level_set import ModeGrid
 from .._targets.spectrum import spectrum
 from .._types import Array
 from .gauss_newton import Quadratic
 from .penalties import STIFFNESS, Penalties
 
 _LINEAR_GAP = 0.064  # of s*: the opening at which the spring would reach the adhesion's strength
+_OFFSET = 0.47, 0.41  # of a cell of the grid, so that no point is on a line of symmetry
 
 
 def screenable(controls: ControlSet) -> bool:
-    """Whether the design is of a Fourier substrate, with B as its first target."""
-    return controls.fourier is not None and controls.setup.case.target[0].observable == "B"
+    """Whether the design is of a periodic substrate with a spectrum, and B is its first target."""
+    return controls.spectral is not None and controls.setup.case.target[0].observable == "B"
 
 
 class Surrogate:
-    """The objective for a sheet that follows the substrate. Other controls have no effect on it."""
+    """The objective for a sheet that follows the substrate. Other controls have no effect on it.
+
+    The curvature is multiplied out on a grid, so a value and its gradient cost a few FFTs.
+    """
 
     def __init__(
         self, controls: ControlSet, scales: Scales, aims: dict[str, float] | None = None
     ) -> None:
-        setup, sheet = controls.setup, scales.sheet
-        self._controls, self._scales = controls, scales
-        self.lower, self.upper = controls.lower, controls.upper
-        substrate = controls.fourier
-        assert substrate is not None
+        setup, sheet, substrate = controls.setup, scales.sheet, controls.spectral
+        assert substrate is not None and setup.case.substrate is not None
+        self._controls, self._scales, self._substrate = controls, scales, substrate
+        self.lower, self.upper, self._aims = controls.lower, controls.upper, aims or {}
         self._part = controls.slices[substrate]
         self._angle = next((c for c in controls.designed if isinstance(c, ZigzagAngle)), None)
-        self._area = setup.frame.area / scales.length**2
         self.caution = 0.0  # the weight of the penalty on pulling at the adhesion
-        self._aims = aims or {}
 
-        modes, order = substrate.modes, int(abs(substrate.modes).max())
-        self._order, self._field_modes = order, half_plane(2 * order)
-        p, q = (m @ setup.frame.reciprocal * scales.length for m in (self._field_modes, modes))
-        self._direction = np.arctan2(p[:, 1], p[:, 0])
-        self._response = -0.5j * (1 + sheet.poisson_ratio) / np.linalg.norm(p, axis=1)
-        self._coupling = (np.outer(p[:, 0], q[:, 1]) - np.outer(p[:, 1], q[:, 0])) ** 2
-        # Where p − q and p + q are in a square table of the sheet's modes.
-        width = 6 * order + 1
-        self._table_size, centre = width**2, width**2 // 2
-        own, field = modes @ [width, 1], self._field_modes @ [width, 1]
-        self._slots = centre + own, centre - own
-        self._below, self._above = centre + field[:, None] - own, centre + field[:, None] + own
+        modes, self._order = substrate.modes, int(abs(substrate.modes).max())
+        least = 4 * self._order + 1 if setup.targets[0].weight is None else max(48, 6 * self._order)
+        self._count = count = fft.next_fast_len(least, real=True)
+        self._root_area = (setup.frame.area / scales.length**2) ** 0.5 / count
+        self._grid = ModeGrid(setup.frame, modes, count)
+        n, m = np.meshgrid(fft.fftfreq(count, 1 / count), np.arange(count // 2 + 1), indexing="ij")
+        self._orders = np.stack([m, n], axis=-1)
+        p, q = (each @ setup.frame.reciprocal * scales.length for each in (self._orders, modes))
+        self._direction = np.arctan2(p[..., 1], p[..., 0])
+        size = np.maximum(np.linalg.norm(p, axis=-1), 1e-9)
+        self._response = -1j * (1 + sheet.poisson_ratio) / 2 / size * (size > 1e-9)
 
-        assert setup.case.substrate is not None
-        k = substrate.wavenumbers * 1e9
+        k = np.linalg.norm(q, axis=1) / scales.length * 1e9
         tension = sheet.stretching_modulus * min(scales.strain, 0.1)
         resistance = (sheet.bending_modulus * k**4 + tension * k**2) / contact_stiffness(
             setup.case.substrate
         )
-        height = substrate.scale[::2]
-        self._to_sheet = height / scales.height / (1 + resistance) / 2
-        opening = height * resistance / (1 + resistance) / setup.case.substrate.adhesion_distance
+        # From a mode's amplitude to w_xx, w_yy and w_xy, on a grid that avoids the target's edges.
+        follows = np.exp(2j * np.pi * modes @ _OFFSET / count) / (1 + resistance) / scales.height
+        self._curvatures = -np.array([q[:, 0] ** 2, q[:, 1] ** 2, q[:, 0] * q[:, 1]]) * follows
+        opening = resistance / (1 + resistance) / setup.case.substrate.adhesion_distance
         self._pull = np.repeat((opening / _LINEAR_GAP) ** 2 / 2, 2)
 
     @property
     def norm(self) -> float:
         return self._target[2]
 
+    @cached_property
+    def natural_scale(self) -> Array:
+        """A size for each of x at which all change B about equally: |q|^−1.5 for an amplitude."""
+        scale, substrate = np.ones(self._controls.size), self._substrate
+        if len(substrate.values) == 2 * len(substrate.modes):
+            scale[self._part] = np.sqrt(substrate.scale / substrate.scale.max())
+        return scale
+
     def value(self, x: Array) -> float:
-        self._field, self._jacobian = self._linearise(x)
-        metric, target, norm = self._target
-        self._residual = self._field - target if metric is None else metric @ self._field - target
+        (root, target, norm), (field, self._jacobian) = self._target, self._linearise(x)
+        self._residual = root * field - target
         value = self._residual @ self._residual + norm - target @ target
         self.misfit = (max(value, 0.0) / norm) ** 0.5
-        return value + self.caution * norm * self.pull(x) + self._penalties.value(x)
+        pull = self.caution * norm * (self._pull @ self._amplitudes**2)
+        return float(value + pull + self._penalties.value(x))
+
+    def gradient(self, x: Array) -> Array:
+        """At the x of the last `value`."""
+        gradient = 2 * self._jacobian.backward(self._residual) + self._penalties.gradient(x)
+        pull = self._shape.backward(2 * self.caution * self.norm * self._pull * self._amplitudes)
+        gradient[self._part] += pull * self._substrate.scale
+        return gradient
 
     def quadratic(self, x: Array) -> Quadratic:
-        metric = self._target[0]
-        jacobian = self._jacobian if metric is None else metric @ self._jacobian
-        gradient, hessian = self._penalties.quadratic(x)
-        stiffness = np.zeros(len(x))
-        stiffness[self._part] = 2 * self.caution * self.norm * self._pull
-        gradient += 2 * self._residual @ jacobian + stiffness * x
-        return Quadratic(gradient, hessian + 2 * jacobian.T @ jacobian + np.diag(stiffness))
+        jacobian, hessian = self._jacobian.forward(np.eye(len(x))), self._penalties.hessian(x)
+        shape = self._shape.forward(np.diag(self._substrate.scale))
+        hessian[self._part, self._part] += (
+            2 * self.caution * self.norm * (shape.T * self._pull) @ shape
+        )
+        return Quadratic(self.gradient(x), hessian + 2 * jacobian.T @ jacobian)
 
-    def hessian(self, x: Array) -> Array:
-        """The Gauss–Newton Hessian of the mismatch, with no mask."""
+    def curvature(self, x: Array) -> Callable[[Array], Array]:
+        """The Gauss–Newton Hessian of the mismatch, as a map of one direction."""
         jacobian = self._linearise(x)[1]
-        return 2 * jacobian.T @ jacobian
+        return lambda direction: 2 * jacobian.backward(jacobian.forward(direction[:, None])[:, 0])
 
-    def pull(self, x: Array) -> float:
-        """The mean square of the pull on the adhesion, as a fraction of its strength."""
-        return float(self._pull @ x[self._part] ** 2)
-
-    def _linearise(self, x: Array) -> tuple[Array, Array]:
-        """B's coefficients on an orthonormal basis of sines and cosines, and their Jacobian."""
-        own = x[self._part]
-        w = self._to_sheet * (own[0::2] - 1j * own[1::2])
-        table = np.zeros(self._table_size, dtype=complex)
-        table[self._slots[0]], table[self._slots[1]] = w, w.conj()
-        below, above = table[self._below], table[self._above]
-        curvature = np.stack([below + above, 1j * (above - below)], axis=-1)
-        curvature = (curvature * (self._coupling * self._to_sheet)[..., None]).reshape(-1, len(own))
-        gaussian = curvature @ own / 2
-
-        controls, angle = self._controls, self._scales.sheet.zigzag_angle
-        if self._angle:
-            angle = controls.values(self._angle, x)[0]
+    def _linearise(self, x: Array) -> tuple[Array, LinearMap]:
+        """B on the grid, and the derivative of the weighted residual."""
+        controls, scale, root = self._controls, self._substrate.scale, self._target[0]
+        self._amplitudes, shape = self._substrate.spectrum(controls.values(self._substrate, x))
+        self._shape = shape
+        angle = (
+            controls.values(self._angle, x)[0] if self._angle else self._scales.sheet.zigzag_angle
+        )
         phase = 3 * (self._direction - np.radians(angle))
-        response = np.sqrt(2 * self._area) * self._response
-        jacobian = np.zeros((len(response), len(x)), dtype=complex)
-        jacobian[:, self._part] = (response * np.sin(phase))[:, None] * curvature
+        response, size = self._response * np.sin(phase), (self._count,) * 2
+        xx, yy, xy = self._grid.fields(self._amplitudes[None], self._curvatures)[0]
+        gaussian, cofactors = fft.rfft2(xx * yy - xy * xy), np.array([yy, xx, -2 * xy])
         if self._angle:
-            turn = -3 * np.radians(self._angle.scale) * response * np.cos(phase) * gaussian
-            jacobian[:, controls.slices[self._angle]] = turn[:, None]
-        field = response * np.sin(phase) * gaussian
-        return np.concatenate([field.real, field.imag]), np.vstack([jacobian.real, jacobian.imag])
+            turn = -3 * np.radians(self._angle.scale) * self._response * np.cos(phase)
+            turned, at = (
+                root * fft.irfft2(turn * gaussian, size).ravel(),
+                controls.slices[self._angle],
+            )
+
+        def forward(block: Array) -> Array:
+            changes = self._grid.fields(
+                shape.forward(block[self._part] * scale[:, None]).T, self._curvatures
+            )
+            fields = fft.irfft2(response * fft.rfft2(np.sum(cofactors * changes, axis=1)), size)
+            columns = (root * fields.reshape(len(fields), -1)).T
+            return columns + np.outer(turned, block[at]) if self._angle else columns
+
+        def backward(residual: Array) -> Array:
+            weight = fft.irfft2(response.conj() * fft.rfft2((root * residual).reshape(size)), size)
+            gradient = np.zeros(len(x))
+            gradient[self._part] = scale * shape.backward(
+                self._grid.transposed(cofactors * weight, self._curvatures)
+            )
+            if self._angle:
+                gradient[at] = turned @ residual
+            return gradient
+
+        return fft.irfft2(response * gaussian, size).ravel(), LinearMap(forward, backward)
 
     @cached_property
     def _penalties(self) -> Penalties:
-        return Penalties(self._controls, self._aims, STIFFNESS * self.norm)
+        return Penalties(self._controls, self._aims, STIFFNESS * self.norm, self.norm)
 
     @cached_property
-    def _target(self) -> tuple[Array | None, Array, float]:
-        """R, t and the norm n, such that the mismatch is |R b − t|² − |t|² + n. No R is 1."""
-        setup, modes = self._controls.setup, self._field_modes
-        target, unit = setup.targets[0], setup.amplitudes[0]
-        if target.weight is None:
-            coefficients, square = spectrum(target.values, setup.frame, max(96, 6 * self._order))
-            picked = np.sqrt(2 * self._area) * coefficients[tuple(modes.T)] / unit
-            return None, np.concatenate([picked.real, picked.imag]), self._area * square / unit**2
-        count = max(36, 6 * self._order)
-        points = setup.frame.centroids(count)
-        root = np.sqrt(target.weight(points) * self._area / len(points))
-        waves, unity = Waves(setup.frame, modes, points), np.eye(len(modes))
-        basis = np.hstack([waves.combine(unity), waves.combine(1j * unity)])
-        orthogonal, metric = np.linalg.qr(np.sqrt(2 / self._area) * root[:, None] * basis)
-        values = root * target.values(points) / unit
-        return metric, values @ orthogonal, float(values @ values)
+    def _target(self) -> tuple[Array | float, Array, float]:
+        """r, t and the norm n, such that the mismatch is |r B − t|² − |t|² + n."""
+        setup, count = self._controls.setup, self._count
+        target, unit, root = setup.targets[0], setup.amplitudes[0], self._root_area
+        if target.weight is not None:
+            points = (
+                setup.frame.grid(count, count, _OFFSET)
+                .reshape(count, count, 2)
+                .swapaxes(0, 1)
+                .reshape(-1, 2)
+            )
+            roots = root * np.sqrt(target.weight(points))
+            values = roots * target.values(points) / unit
+            return roots, values, float(values @ values)
+        # Only the modes that B can have count, and the rest is a constant.
+        coefficients, square = spectrum(target.values, setup.frame, max(96, 6 * self._order))
+        m, n = np.moveaxis(self._orders.astype(int), -1, 0)
+        shift = np.exp(2j * np.pi * self._orders @ _OFFSET / count)
+        picked = coefficients[m, n] * shift * (np.maximum(m, abs(n)) <= 2 * self._order)
+        values = root * fft.irfft2(picked, (count, count), norm="forward").ravel() / unit
+        return root, values, (root * count) ** 2 * square / unit**2

@@ -26,6 +26,7 @@ from .spectral import FlatSheet, Preconditioner
 from .terms.base import Regime, Step
 
 _STEP_TOLERANCE = 1e-6  # the error after such a Newton step is about its square
+_ROUGH_STEP = 5e-3
 _ROUNDING_STEP = 1e-4  # a shorter step changes the energy by less than its rounding error
 _DAMPING_FACTOR = 4  # by which the damping rises after a failure, and falls after a full step
 # Short steps with a Jacobian that is still not positive are creeping towards a saddle.
@@ -48,6 +49,9 @@ class Newton:
         layout = (len(owned(plate.state)), None), spaces.state.dofmap.index_map_bs, plate.comm
         self._x, self._f = PETSc.Vec().createMPI(*layout), PETSc.Vec().createMPI(*layout)
         self.stable = False
+        self.rough = (
+            False  # whether four digits of a smooth state will do, and it is taken as stable
+        )
         self.on_step: Callable[[], None] = lambda: None
         self.residuals: list[float] = []
         # What SNES's callbacks tell each other during one `relax`.
@@ -86,7 +90,8 @@ class Newton:
 
         With a looser `tolerance` on the step it only comes near one.
         """
-        self._tolerance = tolerance or _STEP_TOLERANCE
+        rough = self.rough and self.plate.regime is Regime.SMOOTH
+        self._tolerance = tolerance or (_ROUGH_STEP if rough else _STEP_TOLERANCE)
         plate, iterative = self.plate, self.iterative
         self._steps_left, self._last_step, self._error = most_steps, np.inf, None
         plate.revise(afresh=True)
@@ -112,7 +117,10 @@ class Newton:
             else:
                 self.counts["direct_fallbacks"] += 1
                 iterative = False
-        self._test_stability(solver)
+        if rough:
+            self.stable = not plate.damping.value
+        else:
+            self._test_stability(solver)
 
     def softest_mode(self) -> Array:
         """The directions in which an unstable state gives way, the softest most of all.
@@ -192,7 +200,9 @@ class Newton:
 
     def _snes(self, iterative: bool) -> tuple[PETSc.SNES, Any]:
         if (key := (self.plate.regime, iterative)) not in self._solvers:
-            solver = self.linear_solver(iterative, rtol=1e-2 if self.only_iterative else 1e-4)
+            solver = self.linear_solver(
+                iterative, rtol=1e-2 if self.only_iterative or self.rough else 1e-4
+            )
             snes = PETSc.SNES().create(self.plate.comm)
             snes.setKSP(solver.ksp)
             snes.setFunction(weakly(self._assemble_residual), self._f)

@@ -97,7 +97,8 @@ class Preconditioner:
 
     def _total(self, rows: Array) -> Array:
         sums = rows.sum(axis=1, keepdims=True)
-        self._flat.plate.comm.Allreduce(MPI.IN_PLACE, sums)
+        if self._flat.plate.comm.size > 1:
+            self._flat.plate.comm.Allreduce(MPI.IN_PLACE, sums)
         return sums
 
 

@@ -1,6 +1,7 @@
 """The Fourier transform of nodal fields on a torus whose nodes are spread over the ranks."""
 
 import numpy as np
+from scipy import fft
 
 from .._parallel import Comm
 from .._types import Array
@@ -35,24 +36,28 @@ class GridTransform:
 
     def forward(self, fields: Array) -> Array:
         k = len(fields)
+        if self._comm.size == 1:
+            return fft.rfft2(fields.take(self._to_grid, axis=1).reshape(k, *self._grid))
         parts = [fields.take(nodes, axis=1) for nodes in self._sent]
         parts = self._exchange(parts, [(k, len(slots)) for slots in self._received])
         grid = _join(parts, 1).take(self._to_grid, axis=1)
-        rows = np.fft.rfft(grid.reshape(k, self._rows, self._grid[1]))
+        rows = fft.rfft(grid.reshape(k, self._rows, self._grid[1]))
         parts = self._exchange(
             [rows[:, :, share] for share in self._column_slabs],
             [(k, share.stop - share.start, self._columns) for share in self._row_slabs],
         )
-        return np.fft.fft(_join(parts, 1), axis=1)
+        return fft.fft(_join(parts, 1), axis=1)
 
     def backward(self, spectra: Array) -> Array:
         k = len(spectra)
-        columns = np.fft.ifft(spectra, axis=1)
+        if self._comm.size == 1:
+            return fft.irfft2(spectra, self._grid).reshape(k, -1).take(self._received[0], axis=1)
+        columns = fft.ifft(spectra, axis=1)
         parts = self._exchange(
             [columns[:, share] for share in self._row_slabs],
             [(k, self._rows, share.stop - share.start) for share in self._column_slabs],
         )
-        grid = np.fft.irfft(_join(parts, 2), self._grid[1]).reshape(k, -1)
+        grid = fft.irfft(_join(parts, 2), self._grid[1]).reshape(k, -1)
         parts = [grid.take(slots, axis=1) for slots in self._received]
         parts = self._exchange(parts, [(k, len(nodes)) for nodes in self._sent])
         return _join(parts, 1).take(self._to_nodes, axis=1)

@@ -42,7 +42,8 @@ class Simulation:
         comm: Comm,
         counts: Counter[str],
     ) -> None:
-        self.controls, self.point, self.comm, setup = controls, point, comm, controls.setup
+        self.controls, setup = controls.with_error(point.error), controls.setup
+        self.point, self.comm = point, comm
         self.model = ForwardModel(setup, setup.scales(point.gain), resolution, comm, counts)
         self.partials = Partials(self.model.plate)
         self.recoveries: dict[str, Recovery] = {}

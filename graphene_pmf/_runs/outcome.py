@@ -14,12 +14,13 @@ from .._inverse.verification import VerifiedDesign
 from .._outputs.result import Result
 from .._parallel import world
 from .._quantities.simulation import Simulation
-from .._setup.operating_points import OperatingPoint
+from .._setup.operating_points import OperatingPoint, operating_points
 from .._types import Array
 from .._units import format_quantity
 from .assessment import record_verification
 from .check import target_report
 from .improvement import assess_with
+from .roughness import add_roughness
 
 _ACTIVE = 0.95  # of a limit
 _POOR, _USELESS = 0.5, 0.8  # misfits that need an explanation, and a warning in any case
@@ -76,11 +77,21 @@ def design_result(search: Search, verified: VerifiedDesign) -> Result:
                 "verified_misfit": found.misfit,
             }
             for point, found in zip(
-                setup.case.design.operating_points, verified.findings, strict=True
+                setup.case.design.operating_points, verified.findings, strict=False
             )
         ]
+    if setup.case.design.errors:
+        pairs = zip(operating_points(setup), verified.findings, strict=True)
+        errors = [(point.error or ("none", 0.0), found.misfit) for point, found in pairs]
+        summary["errors"] = [
+            {"error": name, "size": size, "verified_misfit": m} for (name, size), m in errors
+        ]
+        summary["mean_misfit"] = (
+            None if result.misfit is None else float(np.mean([m for _, m in errors]))
+        )
     if not search.stop.reason and result.misfit is not None:
         summary["sensitivity"] = _sensitivity(simulation)
+    add_roughness(result, controls, x)
     summary["history"] = list(verified.candidate.history)
     summary["counts"] = _counts(search.counts) | {"controls": len(x), "iterations": step.iteration}
     return result

@@ -12,9 +12,22 @@ class OperatingPoint(NamedTuple):
 
     pressure: float | None = None
     gain: float = 1.0
+    error: tuple[str, float] | None = None  # a key of `design.errors`, and its signed size
 
 
 def operating_points(setup: PreparedCase) -> list[OperatingPoint]:
+    """Each stated point as it should be, and then each with every error of fabrication in turn."""
+    case, points = setup.case, _stated(setup)
+    errors = {name: size for name, size in case.design.errors or () if size}
+    if not case.process and (needing := errors.keys() & {"line_width", "resolution"}):
+        raise InputError(f"design.errors.{min(needing)}: it needs a [process] table")
+    if case.process and errors.get("resolution", 0) > case.process.resolution / 2:
+        raise InputError("design.errors.resolution: it may be at most half of process.resolution")
+    signed = [(name, sign * size) for name, size in errors.items() for sign in (-1, 1)]
+    return points + [point._replace(error=error) for point in points for error in signed]
+
+
+def _stated(setup: PreparedCase) -> list[OperatingPoint]:
     """The points that one design serves. Each amplitude stands in for the first target's.
 
     A target with no amplitude, such as a table in tesla, is the one for the first point.

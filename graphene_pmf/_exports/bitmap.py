@@ -1,0 +1,66 @@
+"""The 8-bit bitmap that thermal probes and laser writers take. White is unetched."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+from scipy import fft
+
+from .._surfaces.level_set import FWHM
+from .._types import Array
+from .height_map import Raster
+
+_MOST_GAIN = 10  # on any wave; more would spend the 256 levels on waves that hardly survive
+_TOLERATED = 0.02  # of the rms height
+
+
+def blurred(heights: Array, raster: Raster, resolution: float, repeats: bool, undo: bool) -> Array:
+    """The heights after the writer's Gaussian blur; or those that the blur turns into them."""
+    whole = (
+        heights if repeats else np.pad(heights, [(0, side) for side in heights.shape], "symmetric")
+    )
+    qy, qx = (
+        fft.fftfreq(whole.shape[0], raster.step[1]),
+        fft.rfftfreq(whole.shape[1], raster.step[0]),
+    )
+    passed = np.exp(-2 * (np.pi * resolution / FWHM) ** 2 * (qy[:, None] ** 2 + qx**2))
+    factor = passed / np.maximum(passed, 1 / _MOST_GAIN) ** 2 if undo else passed
+    return fft.irfft2(fft.rfft2(whole) * factor, whole.shape)[: len(heights), : heights.shape[1]]
+
+
+def write_bitmap(
+    path: Path, raster: Raster, written: Array, wanted: Array, resolution: float, repeats: bool
+) -> dict[str, Any]:
+    """Write one period of heights, tiled. The blur should turn them into those `wanted`."""
+    depth = float(np.ptp(written)) or 1.0
+    grey = np.rint(255 * (written - written.min()) / depth).astype(np.uint8)
+    image = Image.fromarray(np.tile(grey, raster.tiles[::-1]))
+    # The files hold pixels per metre, as a signed 32-bit integer.
+    image.save(path, dpi=tuple(0.0254 * np.minimum(1e9 / raster.step, 2**31 - 2)))
+    made = blurred(grey * depth / 255, raster, resolution, repeats, undo=False)
+    return {
+        "size_nm": raster.size.tolist(),
+        "pixels": (raster.pixels * raster.tiles).tolist(),
+        "pixel_nm": raster.step.tolist(),
+        "depth_nm": depth,
+        "resolution_nm": resolution or None,
+        "height_error": float(np.std(made - wanted) / np.std(wanted)),
+    }
+
+
+def remarks(facts: dict[str, Any], pixel: float | None) -> list[str]:
+    """What to warn of."""
+    found = []
+    if facts["height_error"] > _TOLERATED:
+        found.append(
+            f"After the blur the bitmap is {facts['height_error']:.0%} off in height, and B will "
+            "be further off; use smaller pixels, or design with a [process] table."
+        )
+    stretch = [(pixel or side) / side - 1 for side in facts["pixel_nm"]]
+    if max(map(abs, stretch)) > 1e-3:
+        found.append(
+            "A period holds a whole number of pixels, so with square ones of the size given the "
+            "pattern is stretched by {:+.1%} along x and {:+.1%} along y.".format(*stretch)
+        )
+    return found

@@ -1,0 +1,144 @@
+"""Screening many starts on the surrogate. The same for a seed on any number of ranks."""
+
+from collections.abc import Callable
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from .._controls.base import Control
+from .._controls.builtin import SpectralControl, Stage
+from .._controls.registry import ControlSet
+from .._controls.zigzag import ZigzagAngle
+from .._parallel import Comm, together
+from .._stop import Stop
+from .._types import Array
+from .gauss_newton import gauss_newton
+from .iterate import Iterate
+from .plan import SearchRound
+from .starts import drawn
+from .surrogate import Surrogate
+
+# Fresh starts at each order of the screen, and how many go on to the next.
+_FRESH = {2: 64, 4: 40, 8: 8, 16: 0, 32: 0}
+_CARRIED = {2: 16, 4: 10, 8: 4, 16: 2, 32: 1}
+# A mask's levels harden in stages: their softness, the weight on the depth, and the starts kept.
+_HARDENING = ((0.5, 0.1, 12), (0.15, 0.05, 8), (0.04, 0.02, 6), (0.0, 0.0, 4))
+_CAUTION = 0.03  # the weight of the penalty on pulling at the adhesion
+_DISTINCT = 1.002  # minima whose values are closer than this are images of each other
+_DENSE = 40  # controls, up to which Gauss–Newton is quicker than L-BFGS
+
+
+class Sieve(NamedTuple):
+    """One stage of the screen: how many new starts join it, and how many leave it."""
+
+    stage: Stage
+    fresh: int
+    kept: int
+
+
+def screened(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> list[Array]:
+    """The best minima of the surrogate. Collective.
+
+    Each comes with its mirror image, z → −z, which differs only once the sheet starts to lift.
+    """
+    setup, count, margin, substrate = wanted.setup, first.starts, first.margin, wanted.spectral
+    assert substrate is not None
+    fraction, aims = first.fidelity.fraction, first.fidelity.aims
+    scales, random = setup.scales(fraction), np.random.default_rng(setup.case.design.seed)
+    found: list[Iterate] = []
+    controls = wanted
+    for stage, fresh, kept in _sieves(substrate.order, count, bool(setup.case.process)):
+        earlier, controls = controls, ControlSet(setup, scales, True, stage)
+        with together(comm):
+            surrogate = Surrogate(controls, scales, aims)
+        surrogate.caution = _CAUTION * max(1, (stage.order or 0) / 4) / fraction
+        starts = [controls.adopt(earlier, best.x) for best in found]
+        starts += [controls.pack(_fresh(random)) for _ in range(fresh)]
+        found = _distinct(_minimise(surrogate, starts, 2e-3, comm, stop))[:kept]
+    near = [b.x for b in found[:count] if b.value <= found[0].value + 2 * margin * surrogate.norm]
+    found = _distinct(_minimise(surrogate, near, 1e-4, comm, stop))
+    found = [best for best in found if best.value <= found[0].value + margin * surrogate.norm]
+
+    if found[0].misfit > 0.99:  # all but flat, and so no use for any further target
+        return drawn(wanted, count)
+    starts = drawn(wanted, 1) if substrate.given else []
+    for best in found:
+        x = wanted.adopt(controls, best.x)
+        mirror = x.copy()
+        mirror[wanted.slices[substrate]] = substrate.mirrored(x[wanted.slices[substrate]])
+        starts += [x] if setup.case.process else [x, mirror]
+    return starts[:count]
+
+
+def _sieves(top: int, count: int, mask: bool) -> list[Sieve]:
+    """The order doubles from stage to stage. A mask then hardens."""
+    sieves = []
+    for order in [order for order in (2, 4, 8, 16) if order < 0.7 * top] + [top]:
+        size = min(known for known in _FRESH if known >= order)
+        fresh, kept = _FRESH[size] * (1 + (count > 12)), max(_CARRIED[size], count * (order == top))
+        sieves.append(
+            Sieve(Stage(order, *_HARDENING[0][:2]), fresh // 4, kept)
+            if mask
+            else Sieve(Stage(order), fresh, kept)
+        )
+    if mask:
+        sieves += [
+            Sieve(Stage(top, soft, thrift), 0, max(kept, count))
+            for soft, thrift, kept in _HARDENING[1:]
+        ]
+    return sieves
+
+
+def _fresh(random: np.random.Generator) -> Callable[[Control], Array]:
+    modelled = (SpectralControl, ZigzagAngle)
+    return lambda c: c._draw(random) if isinstance(c, modelled) else c._start(random)
+
+
+def _minimise(
+    surrogate: Surrogate, starts: list[Array], tolerance: float, comm: Comm, stop: Stop
+) -> list[Iterate]:
+    mine = []
+    with together(comm):
+        for index in range(comm.rank, len(starts), comm.size):
+            if len(starts[index]) <= _DENSE:
+                steps = gauss_newton(surrogate, Iterate(starts[index]), tolerance)
+                *_, last = islice(steps, 8 if stop.due() else 60)
+            else:
+                last = _quasi_newton(surrogate, starts[index], tolerance, 30 if stop.due() else 600)
+            mine.append((last.value, index, last))
+            if stop.due():
+                break
+    everyone = (result for part in comm.allgather(mine) for result in part)
+    return [last for *_, last in sorted(everyone, key=lambda result: result[:2])]
+
+
+def _quasi_newton(surrogate: Surrogate, start: Array, tolerance: float, steps: int) -> Iterate:
+    """L-BFGS on the logarithm of the value, so that its test of a step's gain is relative."""
+    scale, floor = surrogate.natural_scale, 1e-6 * surrogate.norm
+
+    def both(y: Array) -> tuple[float, Array]:
+        value = surrogate.value(scale * y) + floor
+        return np.log(value / surrogate.norm), scale * surrogate.gradient(scale * y) / value
+
+    options = {"maxiter": steps, "ftol": 0.01 * tolerance, "gtol": 0, "maxcor": 20}
+    bounds = Bounds(surrogate.lower / scale, surrogate.upper / scale)
+    limited = np.isfinite([bounds.lb, bounds.ub]).any()
+    found = minimize(
+        both,
+        start / scale,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=bounds if limited else None,
+        options=options,
+    )
+    return Iterate(scale * found.x, surrogate.value(scale * found.x), surrogate.misfit)
+
+
+def _distinct(found: list[Iterate]) -> list[Iterate]:
+    kept: list[Iterate] = []
+    for candidate in found:
+        if not kept or candidate.value > _DISTINCT * kept[-1].value + 1e-6:
+            kept.append(candidate)
+    return kept

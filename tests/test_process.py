@@ -1,0 +1,129 @@
+"""Designs of the masks themselves, judged from the exported files."""
+
+import json
+
+import numpy as np
+import pyadjoint
+import pytest
+from cases import design, disc, error, to_design, warned
+from collocation import Collocation, rhombus
+from masks import COSINES, one_mask, rasterised, too_narrow, true_misfit
+from PIL import Image
+
+import graphene_pmf as pmf
+from graphene_pmf._cli import main
+
+
+@pytest.fixture(scope="module")
+def designed(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("mask")
+    design(one_mask(process={"roughness": "0.5 nm"})).save(directory, plots=False)
+    return directory
+
+
+def test_one_mask_makes_three_cosines_and_keeps_the_least_line(designed, capsys):
+    assert main(["export", str(designed), "--format", "gds,report"]) == 0
+    result, (layers, _, step) = pmf.load_result(designed), rasterised(designed / "export", 1.0)
+    misfit = true_misfit(-step * layers[0], 400, 160)
+    assert misfit < 0.05 and result.verified_misfit == pytest.approx(misfit, abs=0.003)
+    assert too_narrow(layers[0], 1.0, 20) == 0 < too_narrow(layers[0], 1.0, 80)
+    assert capsys.readouterr().out.startswith(f"Misfit of the masks: {result.verified_misfit:.3f}")
+    assert (
+        error(pmf.solve(result.case.replace(target=None)).fields["B_T"], result.fields["B_T"])
+        < 1e-7
+    )
+
+
+@pytest.mark.parametrize("levels", [2, 3])
+def test_the_least_line_holds_for_any_level_set(levels, tmp_path):
+    random = np.random.default_rng(levels)
+    rows = [[m, n, *0.05 * random.standard_normal(2)] for m in range(1, 5) for n in range(-4, 5)]
+    case = one_mask(target=None, process={"levels": levels, "level_set": rows, "depth": "9 nm"})
+    for line, broken in ("20 nm", False), (None, True):
+        result = pmf.solve(case.replace(process={"min_line": line}, domain={"divisions": 12}))
+        pmf.export(result, tmp_path, format="gds")
+        layers = rasterised(tmp_path, 1.5)[0]
+        assert any(too_narrow(layer, 1.5, 20) for layer in layers) is broken
+        assert np.sum(layers[1:] & ~layers[:-1]) <= 3  # each lies within the one above
+
+
+@pytest.mark.parametrize("levels", [2, 16])
+def test_taylor_rate_through_the_rounding_with_every_error(levels):
+    errors = {"depth": "2 %", "line_width": "4 nm", "resolution": "8 nm", "angle": "1 deg"}
+    case = one_mask(domain={"divisions": 10}, process={"levels": levels}, design={"errors": errors})
+    start = {"level_set": [[1, 0, 0.2, 0.1], [0, 1, 0.2, 0], [1, 1, 0.1, -0.2]], "depth": "30 nm"}
+    functional = pmf.reduced_functional(case.replace(process=start))
+    at = functional.controls[0].control
+    step = at.like(0.04 / levels * np.random.default_rng(0).standard_normal(len(at.values)))
+    assert pyadjoint.taylor_test(functional, at, step) >= 1.9
+
+
+def test_a_robust_design_beats_the_plain_one_under_its_errors(designed):
+    plain = pmf.load_result(designed).case.replace(domain={"divisions": 24, "refine": False})
+    errors = {"errors": {"line_width": "10 nm"}, "max_iterations": 6}
+    robust = design(plain.replace(design=errors))
+    before = pmf.reduced_functional(plain.replace(design=errors)).functional
+    assert pmf.reduced_functional(robust.case).functional < 0.5 * before
+    assert [entry["size"] for entry in robust.summary["errors"]] == [0, -10, 10]
+
+
+def test_the_bitmap_of_a_mask_makes_the_same_field(designed, tmp_path):
+    result = pmf.load_result(designed)
+    facts = pmf.export(result, tmp_path, format="png,bmp", pixel="4 nm")["files"]["substrate.png"]
+    png, bmp = (Image.open(tmp_path / f"substrate.{kind}") for kind in ("png", "bmp"))
+    assert png.mode == bmp.mode == "L" and np.array_equal(png, bmp) and png.size == (100, 173)
+    assert 0.0254e9 / png.info["dpi"][0] == pytest.approx(4)
+    heights = np.asarray(png)[::-1] / 255 * facts["depth_nm"]
+    assert true_misfit(heights, 400, 160) == pytest.approx(result.verified_misfit, abs=0.015)
+
+
+def test_a_smooth_designs_bitmap_is_corrected_for_blur_and_its_cut_masks_are_warned_of(tmp_path):
+    smooth = design(one_mask(process=None, substrate={"order": 2}))
+    outcome = pmf.export(smooth, tmp_path, format="png,gds,report", levels=2, resolution="90 nm")
+    heights = np.asarray(Image.open(tmp_path / "substrate.png"))[::-1] / 255
+    heights = heights * outcome["files"]["substrate.png"]["depth_nm"]
+    assert (
+        true_misfit(heights, 400, 90) < smooth.verified_misfit + 0.01 < true_misfit(heights, 400, 0)
+    )
+    cut = json.loads((tmp_path / "export.json").read_text())["substrate.gds"]["misfit"]
+    assert cut > 0.3 and any("the masks have a misfit" in text for text in outcome["warnings"])
+    page = (tmp_path / "report.html").read_text()
+    assert f"<dl><div><dt>Misfit of the masks</dt><dd>{cut:.3f}" in page
+
+
+def test_roughness_adds_what_the_independent_solver_finds(designed):
+    result = pmf.load_result(designed)
+    found, count = result.summary["roughness"], round(len(result.fields["B_T"]) ** 0.5)
+    assert found["averaged_T"] < found["raw_T"] and warned(result, "roughness") is (
+        found["averaged_T"] > 0.1 * found["field_rms_T"]
+    )
+    modes = np.array([(m, n) for m in range(5) for n in range(-4, 5) if m > 0 or n > 0])
+    spectrum = np.fft.fft2(result.fields["substrate_nm"].reshape(count, count)[:-1, :-1].T)
+    terms = 2 * spectrum[tuple(modes.T)] / (count - 1) ** 2
+    rows = np.column_stack([modes, terms.real, -terms.imag])
+    squares = np.sum((2 * np.pi * modes @ np.linalg.inv(rhombus(400)).T) ** 2, axis=1)
+    smooth, changes = Collocation(rows, rhombus(400), 0, n=21).B, []
+    for seed in range(16):
+        bumps = np.random.default_rng(seed).standard_normal((len(modes), 2))
+        bumps *= np.exp(-squares * (160 / 2.35482) ** 2 / 2)[:, None]
+        rough = rows + np.pad(0.5 * bumps / np.sqrt(np.sum(bumps**2) / 2), [(0, 0), (2, 0)])
+        changes.append(np.var(Collocation(rough, rhombus(400), 0, n=21).B - smooth))
+    assert found["raw_T"] == pytest.approx(np.mean(changes) ** 0.5, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("case", "words"),
+    [
+        (one_mask(process={"resolution": "1 nm"}), "process.resolution"),
+        (to_design(design={"errors": {"line_width": "1 nm"}}), "needs a .process"),
+        (
+            disc(400, substrate={}, target={"expression": COSINES, "amplitude": "1 T"}).replace(
+                process={"levels": 2, "resolution": "99 nm"}
+            ),
+            "periodic cell",
+        ),
+    ],
+)
+def test_what_cannot_be_designed_is_refused(case, words):
+    with pytest.raises(pmf.InputError, match=words):
+        design(case)
