@@ -203,12 +203,11 @@ def test_the_screen_matches_the_plate_and_has_the_right_gradient(material, targe
     setup = prepare(CELL.replace(sheet=sheet, target=target))
     plate = TapedObjective(setup, Fidelity(Resolution(36), sharp=True), MPI.COMM_WORLD, Counter())
     x = plate.controls.pack(lambda control: control.values)
-    assert FollowingSheet(plate.controls, {}).evaluate(x)[0] == pytest.approx(
-        plate.value(x), rel=0.03
-    )
+    assert FollowingSheet(plate.controls, {}).value(x) == pytest.approx(plate.value(x), rel=0.03)
     screen, step = FollowingSheet(plate.controls, aims), 1e-6 * np.cos(np.arange(len(x)))
-    change = screen.evaluate(x + step)[0] - screen.evaluate(x - step)[0]
-    assert 2 * screen.evaluate(x)[1] @ step == pytest.approx(change, rel=1e-5)
+    change = screen.value(x + step) - screen.value(x - step)
+    screen.value(x)
+    assert 2 * screen.gradient(x) @ step == pytest.approx(change, rel=1e-5)
 
 
 def test_a_design_narrows_the_band_until_the_strain_stops_it():

@@ -8,7 +8,7 @@ reported comes from here.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft, optimize
+from scipy import fft
 
 from .._case.observables import charge_per_tesla, field_per_strain_gradient
 from .._case.target import Target
@@ -19,15 +19,13 @@ from .._quantities.base import goal_cost
 from .._targets.spectrum import spectrum
 from .._types import Array
 from .._units import FLUX_SCALE
-from .iterate import Iterate
 from .penalties import STIFFNESS, Penalties
 from .surrogate import screenable
 
 _BANDS = ("bandwidth", "band_gap")
 _FIELDS = ("B", "band_gap_shift", "piezoelectric_charge")
-# Starts at the lowest order. The bands make each step ten times dearer than a field does.
-_STARTS = {True: 12, False: 48}
-_POINTS_PER_WAVE = 12  # so that the strain, whose waves are half as long, shows its peaks
+_BAND_STARTS, _FIELD_STARTS = 10, 48  # the bands make each step ten times dearer than a field does
+_POINTS_PER_WAVE = 12  # up to order 4, so that the strain shows its peaks; shorter waves add little
 
 type Term = Callable[[Array], tuple[float, Array]]  # of a field: a cost, and its derivative
 
@@ -35,20 +33,27 @@ type Term = Callable[[Array], tuple[float, Array]]  # of a field: a cost, and it
 def followable(controls: ControlSet) -> bool:
     """Whether this screen serves the design, and the one for B does not."""
     known = all(target.observable in _BANDS + _FIELDS for target in controls.setup.case.target)
-    return known and controls.fourier is not None and not screenable(controls)
+    return known and controls.spectral is not None and not screenable(controls)
 
 
 class FollowingSheet:
-    """The objective on a grid, by FFT. Controls other than the substrate have no effect on it."""
+    """The objective on a grid, by FFT. Controls other than the substrate have no effect on it.
+
+    It has the members of `Surrogate` that the screen uses.
+    """
+
+    misfit = 0.0  # a goal has none, and the screen only asks whether it is hopeless
 
     def __init__(self, controls: ControlSet, aims: dict[str, float]) -> None:
-        setup, fourier, sheet = controls.setup, controls.fourier, controls.setup.case.sheet
-        assert fourier is not None and setup.case.substrate is not None
-        self._controls, self._aims, self._sheet = controls, aims, sheet
-        self._part, self._scale = controls.slices[fourier], fourier.scale
+        setup, substrate, sheet = controls.setup, controls.spectral, controls.setup.case.sheet
+        assert substrate is not None and setup.case.substrate is not None
+        self._controls, self._substrate, self._aims, self._sheet = controls, substrate, aims, sheet
+        self.lower, self.upper = controls.lower, controls.upper
+        self.natural_scale, self._gradient = np.ones(controls.size), np.zeros(controls.size)
         self._adhesion = setup.case.substrate.adhesion_energy
-        side = max(2, int(abs(fourier.modes).max())) * _POINTS_PER_WAVE
-        self._shape, self._modes = (side, side), tuple(fourier.modes.T % side)
+        order = int(abs(substrate.modes).max())
+        side = fft.next_fast_len(max(4 * order + 1, _POINTS_PER_WAVE * int(np.clip(order, 2, 4))))
+        self._shape, self._modes = (side, side), tuple(substrate.modes.T % side)
         self._zone = Zone(setup.frame.reciprocal)
 
         q = self._zone.wave_vectors(self._shape)
@@ -70,22 +75,18 @@ class FollowingSheet:
             (filters.get(str(spec.observable), field), self._term(index, spec))
             for index, spec in enumerate(specs)
         ]
-        self._norm = area * sum(spec.importance for spec in specs)
+        self.norm = area * sum(spec.importance for spec in specs)
         self._weights = [area * spec.importance for spec in specs]
-        self._penalties = Penalties(controls, aims, STIFFNESS * self._norm)
-        self.starts = _STARTS[any(spec.single for spec in specs)]
+        self._penalties = Penalties(controls, aims, STIFFNESS * self.norm)
+        self.most_starts = _BAND_STARTS if any(spec.single for spec in specs) else _FIELD_STARTS
 
-    def minimise(self, start: Array, steps: int, tolerance: float) -> Iterate:
-        bounds = optimize.Bounds(self._controls.lower, self._controls.upper)
-        options = {"maxiter": steps, "maxcor": 30, "ftol": tolerance}
-        best = optimize.minimize(
-            self.evaluate, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        )
-        return Iterate(best.x, float(best.fun))
+    def gradient(self, x: Array) -> Array:
+        """At the x of the last `value`."""
+        return self._gradient
 
-    def evaluate(self, x: Array) -> tuple[float, Array]:
-        """The objective and its gradient."""
-        own, height = x[self._part] * self._scale, np.zeros(self._shape, dtype=complex)
+    def value(self, x: Array) -> float:
+        own, shape = self._substrate.spectrum(self._controls.values(self._substrate, x))
+        height = np.zeros(self._shape, dtype=complex)
         height[self._modes] = own[0::2] - 1j * own[1::2]
         slope = gx, gy = _values(self._derivatives * height)
         stretch = _spectrum(np.array([gx * gx, gy * gy, gx * gy]) / 2)
@@ -102,9 +103,10 @@ class FollowingSheet:
         xx, yy, xy = _values(np.sum(self._relax * by_spectrum[:, None], axis=0))
         by_slope += np.array([xx * gx + xy * gy / 2, yy * gy + xy * gx / 2])
         by_height = np.sum(self._derivatives.conj() * fft.fft2(by_slope), axis=0)[self._modes]
-        gradient = self._penalties.gradient(x)
-        gradient[self._part] += self._scale * np.ravel([by_height.real, -by_height.imag], "F")
-        return value + self._penalties.value(x), gradient
+        by_own = shape.backward(np.ravel([by_height.real, -by_height.imag], "F"))
+        self._gradient = self._penalties.gradient(x)
+        self._gradient[self._controls.slices[self._substrate]] += self._substrate.scale * by_own
+        return float(value + self._penalties.value(x))
 
     def _term(self, index: int, spec: Target) -> Term:
         setup, zone, slope = self._controls.setup, self._zone, self._sheet.dirac_slope
@@ -136,7 +138,7 @@ class FollowingSheet:
 
     def _limits(self, strain: Array, slope: Array) -> tuple[float, Array, Array]:
         """The penalties on the strain and on peeling, and their derivatives by both arguments."""
-        stiffness = STIFFNESS * self._norm / slope[0].size
+        stiffness = STIFFNESS * self.norm / slope[0].size
 
         def penalty(values: Array, name: str) -> tuple[float, Array]:
             limit = self._aims.get(name, np.inf)
