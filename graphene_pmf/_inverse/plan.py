@@ -11,6 +11,7 @@ from .._controls.registry import ControlSet
 from .._mechanics.terms.adhesion import LINES
 from .._setup.operating_points import operating_points
 from .._setup.resolution import choose, coarsest, for_contact
+from .following import followable
 from .objective import Fidelity
 from .surrogate import screenable
 
@@ -25,6 +26,7 @@ _EASY = 0.2  # a hardness below which the surrogate matches the plate
 _ROUGH_STEPS = {"gauss-newton": 12, "l-bfgs-b": 60}  # enough to tell which start leads where
 _SURVIVORS = 0.6  # the share of the starts that goes on to the next amplitude
 _MOST_STARTS = 24
+_FOLLOWED_STARTS = 4  # the best minima of a sheet that follows exactly, which the plate then ranks
 # On a cell of fewer nm than this, the adhesion reaches across much of the relief, and draws the
 # sheet into steeper surfaces than `LINES` allows. So there each design is lowered to find out.
 _WITHIN_REACH = 50.0
@@ -60,7 +62,8 @@ def must_line(controls: ControlSet) -> bool:
 def is_screened(controls: ControlSet) -> bool:
     """Whether the surrogate finds the starts. A case that has its own start needs none."""
     own = controls.spectral is not None and controls.spectral.given
-    return screenable(controls) and not (own and controls.setup.case.design.starts is None)
+    modelled = screenable(controls) or followable(controls)
+    return modelled and not (own and controls.setup.case.design.starts is None)
 
 
 def plan(controls: ControlSet) -> list[SearchRound]:
@@ -92,6 +95,8 @@ def plan(controls: ControlSet) -> list[SearchRound]:
             SearchRound(final, design.starts or 4, 0),
             replace(finish, fidelity=replace(final, gentle=True)),
         ]
+    if followable(controls):
+        return [replace(rough, starts=design.starts or _FOLLOWED_STARTS), finish]
     if hardness < _EASY and design.starts is None:
         final = replace(final, gentle=True)
         return [_ranking(final, hardness, controls.waves), replace(finish, fidelity=final)]

@@ -14,6 +14,7 @@ from .._controls.zigzag import ZigzagAngle
 from .._parallel import Comm, together
 from .._stop import Stop
 from .._types import Array
+from .following import FollowingSheet, followable
 from .gauss_newton import gauss_newton
 from .iterate import Iterate
 from .plan import SearchRound
@@ -28,6 +29,8 @@ _HARDENING = ((0.5, 0.1, 12), (0.15, 0.05, 8), (0.04, 0.02, 6), (0.0, 0.0, 4))
 _CAUTION = 0.03  # the weight of the penalty on pulling at the adhesion
 _DISTINCT = 1.002  # minima whose values are closer than this are images of each other
 _DENSE = 40  # controls, up to which Gauss–Newton is quicker than L-BFGS
+
+type StandIn = Surrogate | FollowingSheet
 
 
 class Sieve(NamedTuple):
@@ -48,12 +51,17 @@ def screened(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> 
     fraction, aims = first.fidelity.fraction, first.fidelity.aims
     scales, random = setup.scales(fraction), np.random.default_rng(setup.case.design.seed)
     found: list[Iterate] = []
+    surrogate: StandIn
     controls = wanted
     for stage, fresh, kept in _sieves(substrate.order, count, bool(setup.case.process)):
         earlier, controls = controls, ControlSet(setup, scales, True, stage)
         with together(comm):
-            surrogate = Surrogate(controls, scales, aims)
-        surrogate.caution = _CAUTION * max(1, (stage.order or 0) / 4) / fraction
+            if followable(controls):
+                surrogate = FollowingSheet(controls, aims)
+                fresh = min(fresh, max(surrogate.most_starts, count))
+            else:
+                surrogate = Surrogate(controls, scales, aims)
+                surrogate.caution = _CAUTION * max(1, (stage.order or 0) / 4) / fraction
         starts = [controls.adopt(earlier, best.x) for best in found]
         starts += [controls.pack(_fresh(random)) for _ in range(fresh)]
         found = _distinct(_minimise(surrogate, starts, 2e-3, comm, stop))[:kept]
@@ -97,12 +105,12 @@ def _fresh(random: np.random.Generator) -> Callable[[Control], Array]:
 
 
 def _minimise(
-    surrogate: Surrogate, starts: list[Array], tolerance: float, comm: Comm, stop: Stop
+    surrogate: StandIn, starts: list[Array], tolerance: float, comm: Comm, stop: Stop
 ) -> list[Iterate]:
     mine = []
     with together(comm):
         for index in range(comm.rank, len(starts), comm.size):
-            if len(starts[index]) <= _DENSE:
+            if isinstance(surrogate, Surrogate) and len(starts[index]) <= _DENSE:
                 steps = gauss_newton(surrogate, Iterate(starts[index]), tolerance)
                 *_, last = islice(steps, 8 if stop.due() else 60)
             else:
@@ -114,7 +122,7 @@ def _minimise(
     return [last for *_, last in sorted(everyone, key=lambda result: result[:2])]
 
 
-def _quasi_newton(surrogate: Surrogate, start: Array, tolerance: float, steps: int) -> Iterate:
+def _quasi_newton(surrogate: StandIn, start: Array, tolerance: float, steps: int) -> Iterate:
     """L-BFGS on the logarithm of the value, so that its test of a step's gain is relative."""
     scale, floor = surrogate.natural_scale, 1e-6 * surrogate.norm
 

@@ -26,6 +26,9 @@ def add_roughness(result: Result, controls: ControlSet, x: Array) -> None:
     )
     if not (process and process.roughness and substrate):
         return
+    if not setup.case.sheet.knows("hopping_decay"):
+        result.warnings.append("process.roughness is not assessed: this crystal's B is not known")
+        return
     frame, scales, sheet = setup.frame, setup.scales(), setup.case.sheet
     width = process.roughness_length or process.resolution
     count = fft.next_fast_len(int(max(64, 6 * frame.length / width, 5 * controls.waves)))
