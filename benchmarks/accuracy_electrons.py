@@ -42,7 +42,7 @@ def lattice() -> None:
         result = pmf.solve(pmf.Case(domain=domain, substrate={"coefficients": rows}))
         differences = against_lattice(result)
         mean = -3.37 / 2 * result.fields["strain"][:, :2].sum(axis=1).mean()
-        rest = held(abs(differences - mean).max(), 0.01, ".2%")
+        rest = held(abs(differences - mean).max(), 0.003, ".2%")
         sheet = f"on three waves, strain {result.summary['max_strain']:.1%}"
         row(f"{nm:.0f} nm", sheet, ", ".join(f"{d:.2%}" for d in differences), f"{mean:.2%}", rest)
 

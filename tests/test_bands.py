@@ -220,3 +220,20 @@ def test_a_design_narrows_the_band_until_the_strain_stops_it():
     result = design(case)
     assert result.summary["limited_by"] == ["max_strain"] and warned(result, "design.max_strain")
     assert result.summary["targets"][0]["verified_value"] < 18.2e-3  # that of three plain waves
+
+
+ON_RANKS = f"""
+import graphene_pmf as pmf
+from mpi4py import MPI
+functional = pmf.reduced_functional(pmf.Case(**{CELL.replace(target=GOALS)._tables()!r}))
+gradient = functional.derivative().values
+if MPI.COMM_WORLD.rank == 2:
+    print(*gradient)
+"""
+
+
+def test_three_ranks_give_the_same_gradient():
+    done = run("-c", ON_RANKS, ranks=3)
+    assert done.returncode == 0, done.stderr
+    alone = pmf.reduced_functional(CELL.replace(target=GOALS)).derivative().values
+    assert error(np.array(done.stdout.split(), dtype=float), alone) < 1e-5

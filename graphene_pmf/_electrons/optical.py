@@ -30,7 +30,7 @@ class Line(NamedTuple):
 
 
 # A Raman line at ω moves by −γ ω tr ε. The Grüneisen parameters γ are those of Metten et al.,
-# Phys. Rev. Applied 2, 054008, and ω is for a laser of 514.5 nm. docs/crystals.md has the limits.
+# Phys. Rev. Applied 2, 054008, and ω is that quoted from Lee et al. 2012 for a 514.5 nm laser.
 _RAMAN = (
     Line("G_shift_per_cm", "Raman G shift", "cm⁻¹", -1.8 * 1581.6),
     Line("2D_shift_per_cm", "Raman 2D shift", "cm⁻¹", -2.4 * 2676.9),

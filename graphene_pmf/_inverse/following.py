@@ -77,7 +77,7 @@ class FollowingSheet:
         ]
         self.norm = area * sum(spec.importance for spec in specs)
         self._weights = [area * spec.importance for spec in specs]
-        self._penalties = Penalties(controls, aims, STIFFNESS * self.norm)
+        self._penalties = Penalties(controls, aims, STIFFNESS * self.norm, self.norm)
         self.most_starts = _BAND_STARTS if any(spec.single for spec in specs) else _FIELD_STARTS
 
     def gradient(self, x: Array) -> Array:
