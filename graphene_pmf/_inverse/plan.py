@@ -10,12 +10,12 @@ from .._case.schema import Design
 from .._controls.registry import ControlSet
 from .._mechanics.terms.adhesion import LINES
 from .._setup.operating_points import operating_points
-from .._setup.resolution import choose, coarsest, for_contact
+from .._setup.resolution import Resolution, choose, coarsest, for_contact, spectral
 from .objective import Fidelity
 from .surrogate import screenable
 
 TOLERANCE = 1e-3  # of the objective: the gain per step at which a minimisation ends
-_GENTLE = 0.013  # a typical strain below which the sheet follows the substrate
+_GENTLE = 0.022  # a typical strain up to which the surrogate's minima lead to the plate's
 _HOPELESS = 0.2  # and one above which the limit on strain, not the target, sets the design
 # The gap is held near this multiple of s*, short of where the sheet lets go. Beyond it the misfit
 # has cliffs, at which an optimiser jams and over which a small error of fabrication falls.
@@ -23,8 +23,9 @@ _GAP = 1.15
 _HARD_STRAIN, _HARD_OPENING = 0.064, 0.28  # those of the paper's designs for 100 T
 _EASY = 0.2  # a hardness below which the surrogate matches the plate
 _ROUGH_STEPS = {"gauss-newton": 12, "l-bfgs-b": 60}  # enough to tell which start leads where
-_SURVIVORS = 0.6  # the share of the starts that goes on to the next amplitude
+_SURVIVORS = 0.4  # the share of the starts that goes on to the next amplitude
 _MOST_STARTS = 24
+_GLIMPSE, _COMPARISON = 12, 16  # P1 divisions that do on the way up, and at the full amplitude
 # On a cell of fewer nm than this, the adhesion reaches across much of the relief, and draws the
 # sheet into steeper surfaces than `LINES` allows. So there each design is lowered to find out.
 _WITHIN_REACH = 50.0
@@ -96,11 +97,10 @@ def plan(controls: ControlSet) -> list[SearchRound]:
         final = replace(final, gentle=True)
         return [_ranking(final, hardness, controls.waves), replace(finish, fidelity=final)]
     count = design.starts or _start_count(hardness, controls.waves)
-    rounds = _rising_amplitude(replace(rough, starts=count), strain)
+    rounds = _rising_amplitude(replace(rough, starts=count), strain, controls)
     if len(rounds) == 1 and design.starts is None:  # one solve each picks half of the starts
-        rounds.insert(0, SearchRound(rough.fidelity, 2 * count, 0))
-    finalists = min(3, math.ceil(math.ceil(_SURVIVORS * rounds[-1].starts) / 2))
-    return [*rounds, replace(finish, starts=finalists)]
+        rounds.insert(0, SearchRound(rounds[0].fidelity, 2 * count, 0))
+    return [*rounds, finish]
 
 
 def _tournament(rough: SearchRound, design: Design) -> list[SearchRound]:
@@ -127,17 +127,23 @@ def _start_count(hardness: float, order: float) -> int:
     return int(np.clip(100 * hardness / order**2, 4 if order <= 8 else 2, _MOST_STARTS)) // 2 * 2
 
 
-def _rising_amplitude(rough: SearchRound, strain: float) -> list[SearchRound]:
+def _rising_amplitude(rough: SearchRound, strain: float, controls: ControlSet) -> list[SearchRound]:
     """From a gentle target to the full one, with one round for each doubling of the strain.
 
     The slope goes as the root of the amplitude, and it is the slope that rises in equal steps.
+    On the way up a start only has to stay in its valley, so it takes few steps on a coarse mesh.
     """
     first, top = min(1.0, _GENTLE / strain), min(1.0, _HOPELESS / strain)
     steps, count, rounds = max(0, math.ceil(math.log2(top * strain / _GENTLE))), rough.starts, []
-    for fraction in np.linspace(first**0.5, top**0.5, steps + 1) ** 2:
-        fidelity = replace(rough.fidelity, fraction=float(fraction))
-        rounds.append(SearchRound(fidelity, count, rough.iterations, 3 * TOLERANCE))
-        count = math.ceil(_SURVIVORS * count)
+    for step, fraction in enumerate(np.linspace(first**0.5, top**0.5, steps + 1) ** 2):
+        last, resolution = step == steps, rough.fidelity.resolution
+        if spectral(controls.setup):
+            divisions = max(_COMPARISON if last else _GLIMPSE, math.ceil(6 * controls.waves))
+            resolution = Resolution(min(divisions, resolution.divisions))
+        fidelity = replace(rough.fidelity, fraction=float(fraction), resolution=resolution)
+        iterations = math.ceil(rough.iterations / (2 if last else 5))
+        rounds.append(SearchRound(fidelity, count, iterations, (5 if last else 10) * TOLERANCE))
+        count = max(math.ceil(_SURVIVORS * count), min(count, 2))
     return rounds
 
 

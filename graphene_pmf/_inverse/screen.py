@@ -77,7 +77,10 @@ def _sieves(top: int, count: int, mask: bool) -> list[Sieve]:
     sieves = []
     for order in [order for order in (2, 4, 8, 16) if order < 0.7 * top] + [top]:
         size = min(known for known in _FRESH if known >= order)
-        fresh, kept = _FRESH[size] * (1 + (count > 12)), max(_CARRIED[size], count * (order == top))
+        fresh, kept = (
+            _FRESH[size] * (3 if count > 12 else 2) // 2,
+            max(_CARRIED[size], count * (order == top)),
+        )
         sieves.append(
             Sieve(Stage(order, *_HARDENING[0][:2]), fresh // 4, kept)
             if mask

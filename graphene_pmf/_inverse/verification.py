@@ -1,5 +1,6 @@
 """Checking a design on a finer mesh, and mending one that does not hold there."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._parallel import world
 from .._quantities.extrapolation import GridFields
 from .._quantities.simulation import Findings, Simulation
 from .._setup.operating_points import OperatingPoint, operating_points
-from .._setup.resolution import AGREEMENT, Resolution, extrapolates, for_contact
+from .._setup.resolution import AGREEMENT, Resolution, extrapolates, for_contact, spectral
 from .._types import Array
 from .plan import SearchRound, limits, must_line
 from .search import Candidate, Search
@@ -23,6 +24,7 @@ _SLACK = 1.01  # the most by which a limit may be passed
 _ATTEMPTS = 6
 _OVERDONE = 0.8, 0.97  # a limited design that ends in this range of its limit may aim higher again
 _MOST_REFINEMENTS = 2
+_LOWERING_SPACING = 0.36  # nm between nodes, which just resolves the true adhesion
 _GENTLER = 0.8  # of the peeling energy, after a lowered sheet has failed to line a design
 
 
@@ -187,8 +189,11 @@ def _lines(search: Search, controls: ControlSet, x: Array) -> bool:
     search.progress.stage("lowering the sheet onto the design")
     setup = controls.setup
     free = replace(setup, case=setup.case.replace(domain={"divisions": None}))
+    resolution = for_contact(free, controls.waves)
+    if spectral(setup):
+        enough = max(24, 8 * controls.waves, setup.frame.length / _LOWERING_SPACING)
+        resolution = Resolution(min(resolution.divisions, math.ceil(enough)))
     for point in operating_points(setup):
-        resolution = for_contact(free, controls.waves)
         simulation = Simulation(controls, point, resolution, world(), search.counts)
         try:
             if simulation.solve(x).regime is not Regime.SMOOTH:
