@@ -14,7 +14,11 @@ plain = pmf.bands(result, out=OUT / "flat_band/bands").summary
 say(f"the first band is {plain['bandwidth_meV']:.1f} meV wide; figures in {OUT / 'flat_band'}")
 assert plain["bandwidth_meV"] < 15.2 and result.summary["limited_by"] == ["max_strain"]
 
-gated = pmf.bands(result, count=2, electric_field="0.002 V/nm", out=OUT / "flat_band/gated")
-chern = {band["band"]: band["chern"] for band in gated.summary["bands"]}
-say(f"in an electric field, bands −1 and +1 have Chern numbers {chern[-1]} and {chern[1]}")
-assert abs(chern[-1] + chern[1]) == 1
+# One direction of the field makes the first band topological, and the other the band below it.
+for field in ("0.002 V/nm", "-0.002 V/nm"):
+    gated = pmf.bands(result, count=2, electric_field=field, out=OUT / "flat_band/gated")
+    chern = next(band["chern"] for band in gated.summary["bands"] if band["band"] == 1)
+    if chern:
+        break
+say(f"in a field of {field} its valley Chern number is {chern}")
+assert abs(chern) == 1

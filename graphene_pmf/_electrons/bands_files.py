@@ -54,7 +54,7 @@ def bands_figure(bands: Bands) -> Figure:
                 va="center",
                 bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "0.7"},
             )
-        if band["gap_above_meV"] > 0:
+        if round(band["gap_above_meV"], _digits(bands) - 1) > 0:
             top = band["highest_meV"]
             for panel in axes, beside:
                 panel.axhspan(top, top + band["gap_above_meV"], color="0.92", lw=0, zorder=0)
@@ -67,6 +67,7 @@ def bands_figure(bands: Bands) -> Figure:
     axes.set(xlim=(0, places[-1]), ylim=(low - pad, high + pad), ylabel="energy (meV)")
     axes.set_xlabel("wave vector from the Dirac point; gaps are shaded")
     beside.fill_betweenx(levels, 1e-3 * bands.density, color=_OTHERS, lw=0)
+    beside.locator_params(axis="x", nbins=3)
     beside.set(xlim=(0, None), xlabel="states per meV and cell")
     figure.suptitle(_headline(bands))
     caption(figure, _method(bands), summary["warnings"])
@@ -89,7 +90,8 @@ def _headline(bands: Bands) -> str:
     width, gap = (round(summary[f"{key}_meV"], digits) + 0.0 for key in ("bandwidth", "band_gap"))
     above = f"a gap of {gap:.4g} meV" if gap > 0 else "no gap"
     state = "" if summary["converged"] else " (NOT CONVERGED)"
-    return f"Valley K: the first band is {width:.4g} meV wide, with {above} above it{state}"
+    shown = f"{width:.4g}" if width else f"under {10.0**-digits:g}"
+    return f"Valley K: the first band is {shown} meV wide, with {above} above it{state}"
 
 
 def _method(bands: Bands) -> str:

@@ -124,7 +124,7 @@ def _through_spot(result: Result, values: Array, counted: Array, spot: float) ->
 
 
 def _headline(maps: OpticalMaps) -> str:
-    return "{material} under a laser spot {spot_nm:g} nm wide".format(**maps.summary)
+    return "A laser spot {spot_nm:g} nm wide on {material}".format(**maps.summary)
 
 
 def _figure(maps: OpticalMaps) -> Figure:

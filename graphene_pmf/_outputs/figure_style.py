@@ -20,7 +20,7 @@ def observable_label(target: Target) -> str:
     if not isinstance(target.observable, str):
         return "observable"
     label, unit = OBSERVABLES[target.observable].label, working_unit(target.kind)
-    return f"{label} ({unit})" if unit else label
+    return f"{label} ({unit.replace('^2', '²')})" if unit else label
 
 
 def caption(figure: Figure, text: str, warnings: list[str]) -> None:
