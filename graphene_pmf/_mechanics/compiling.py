@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,6 +15,9 @@ from dolfinx import fem, jit
 from .._errors import InputError
 from .._parallel import Comm, together
 from .._types import Array
+
+_LOOKED: dict[Path, float] = {}  # when each cache had last changed, as it was last looked through
+_SETTLED = 5.0  # seconds after which a further change is sure to get another time stamp
 
 
 def compiled(form: ufl.Form) -> fem.Form:
@@ -48,7 +52,10 @@ def _cache(comm: Comm) -> Iterator[dict[str, Any]]:
                 with suppress(OSError):  # a file system without locks relies on FFCx's waiting
                     fcntl.flock(lock, fcntl.LOCK_EX)
                     locked = True
-                _clear_incomplete(directory, locked)
+                changed = directory.stat().st_mtime
+                if _LOOKED.get(directory) != changed or time.time() - changed < _SETTLED:
+                    _clear_incomplete(directory, locked)
+                    _LOOKED[directory] = changed
         yield {"cache_dir": directory, "timeout": 600}
 
 

@@ -26,7 +26,7 @@ from .spectral import FlatSheet, Preconditioner
 from .terms.base import Regime, Step
 
 _STEP_TOLERANCE = 1e-6  # the error after such a Newton step is about its square
-_ROUGH_STEP = 5e-3
+_ROUGH_STEP, _ROUGH_STEPS = 5e-3, 12  # for comparing starts: a step that will do, and how many
 _ROUNDING_STEP = 1e-4  # a shorter step changes the energy by less than its rounding error
 _DAMPING_FACTOR = 4  # by which the damping rises after a failure, and falls after a full step
 # Short steps with a Jacobian that is still not positive are creeping towards a saddle.
@@ -93,6 +93,7 @@ class Newton:
         rough = self.rough and self.plate.regime is Regime.SMOOTH
         self._tolerance = tolerance or (_ROUGH_STEP if rough else _STEP_TOLERANCE)
         plate, iterative = self.plate, self.iterative
+        most_steps = min(most_steps, _ROUGH_STEPS) if rough else most_steps
         self._steps_left, self._last_step, self._error = most_steps, np.inf, None
         plate.revise(afresh=True)
         self._level, self._not_positive = self.energy(), 0
