@@ -20,7 +20,11 @@ size = "1 um"
 zigzag_angle = "40 deg"  # what `check` advises; at 15 deg the misfit floor is 0.40
 
 [substrate]
-order = 4
+
+[process]
+levels = 4
+resolution = "160 nm"
+min_line = "30 nm"
 
 [target]
 file = "drawing.png"
@@ -43,7 +47,7 @@ picture.save(folder / "drawing.png")
 for command in (
     "check drawing.toml",
     "design drawing.toml --out result",
-    "export result --format gds,report --levels 16 --tiles 3x3",
+    "export result --format gds,report --tiles 3x3",
 ):
     print(f"$ graphene-pmf {command}", flush=True)
     subprocess.run([sys.executable, "-m", "graphene_pmf", *command.split()], cwd=folder, check=True)
