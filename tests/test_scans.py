@@ -138,9 +138,69 @@ def test_a_cut_through_relief_is_altered_only_in_its_margin():
     assert "runs across the map's border" in scan.notes[0]
 
 
-def test_a_rough_scan_is_smoothed_until_a_mesh_can_resolve_it():
-    rough = np.random.default_rng(0).normal(0, 0.01, (128, 192)).cumsum(axis=0).cumsum(axis=1)
-    assert build_scan(HeightMap(rough, (30, 20)), Substrate(), BOX).wavelength >= 30 / 25
+def test_only_what_the_mesh_cannot_hold_is_left_out_and_the_loss_is_stated():
+    long = FourierSurface(BOX, np.array([[10, 0]]), np.array([[0.1, 0.0]]))
+    both = FourierSurface(BOX, np.array([[10, 0], [40, 0]]), np.array([[0.1, 0], [0.025, 0]]))
+    found, points = measure(both, 256, 128, 0.002), BOX.cartesian(XI)
+    fine, coarse = (build_scan(found, Substrate(), BOX, most_waves=waves) for waves in (64, 24))
+    assert error(fine.surface(points)[:, 1], both(points)[:, 1]) < 0.01
+    assert fine.notes == [] and not fine.shortest_wave
+    assert error(coarse.surface(points)[:, 1], long(points)[:, 1]) < 0.01
+    # The two waves are equally steep, and their heights are as 4 to 1.
+    assert coarse.description["slope_kept"] == pytest.approx(0.5**0.5, abs=0.01)
+    assert coarse.description["height_kept"] == pytest.approx(4 / 17**0.5, abs=0.01)
+    assert "relief is lost" in coarse.notes[0]
+
+
+def test_a_noisy_cut_through_many_periods_keeps_them_and_can_be_made_again():
+    wide = Frame.box((0, 0), (91, 61), periodic=True)
+    exact = FourierSurface(wide, np.array([[37, 0], [0, 25]]), np.full((2, 2), 0.02))
+    found = measure(exact, 256, 192, 0.2)
+    scan, points = build_scan(found, Substrate(), BOX), BOX.cartesian(0.2 + 0.6 * XI)
+    slopes = scan.surface(points)[:, 1:3], exact(points)[:, 1:3]
+    assert np.linalg.norm(slopes[0]) / np.linalg.norm(slopes[1]) == pytest.approx(1, abs=0.03)
+    saved = {"smoothing": f"{scan.smoothing!r} nm", "shortest_wave": f"{scan.shortest_wave!r} nm"}
+    again = build_scan(found, Substrate(**saved), BOX)
+    np.testing.assert_array_equal(again.surface(points), scan.surface(points))
+
+
+def spot(points):
+    x, y = (points - [14, 11]).T
+    return np.exp(-(x**2) / 8 - y**2 / 5)[:, None]
+
+
+def egg_crate(points):
+    return FourierSurface(BOX, np.array([[4, 0], [0, 3]]), np.full((2, 2), 0.1))(points)
+
+
+@pytest.mark.parametrize(
+    ("surface", "limit"), [(spot, 0.05), (egg_crate, 0.1), (fourier(BOX, 3), 0.1)]
+)
+def test_aligning_lines_takes_out_offsets_and_leaves_relief_that_runs_along_them(surface, limit):
+    """Relief that fills the map hides the offsets that have its own wavelengths, so they stay."""
+    found = measure(surface, 128, 128, 0.002)
+    clean = field(build_scan(found, Substrate(), BOX).surface)
+    found.heights[:] += np.random.default_rng(2).normal(0, 0.1 * found.heights.std(), (128, 1))
+    raw, aligned = (build_scan(found, Substrate(level=level), BOX) for level in ("auto", "lines"))
+    assert error(field(raw.surface), clean) > 0.5
+    assert error(field(aligned.surface), clean) < limit
+
+
+def test_small_holes_are_filled_on_request():
+    exact = fourier(BOX, 2)
+    found = measure(exact, 96, 64)
+    found.heights[20:24, 30:35] = found.heights[40] = found.heights[0, 0] = np.nan
+    with pytest.raises(InputError, match="fill_holes = true"):
+        build_scan(found, Substrate(), BOX)
+    scan = build_scan(found, Substrate(fill_holes=True, periodic=True), BOX)
+    assert error(field(scan.surface), field(exact)) < 0.02
+    assert "117 missing pixels" in scan.notes[0]
+    found.heights[10:19, 60:69] = np.nan
+    with pytest.raises(InputError, match=r"too wide to fill: row 50 from the top, column 65"):
+        build_scan(found, Substrate(fill_holes=True), BOX)
+    found.heights[::4] = np.nan
+    with pytest.raises(InputError, match="at most 614 are filled"):
+        build_scan(found, Substrate(fill_holes=True), BOX)
 
 
 def test_cropping_moves_the_origin_and_may_leave_out_holes():

@@ -12,7 +12,9 @@ class MapKeys(Table):
     size: Size | None = None
     unit: LengthUnit | None = None
     channel: str | None = None
-    level: Annotated[Literal["auto", "none", "plane"], AnyCase] = "auto"
+    level: Annotated[Literal["auto", "none", "plane", "lines"], AnyCase] = "auto"
+    fill_holes: Flag = False
     smoothing: Smoothing | None = None
+    shortest_wave: Length | None = None
     crop: tuple[Offset, Offset, Offset, Offset] | None = None  # x0, y0, x1, y1
     margin: Length | None = None

@@ -20,6 +20,7 @@ from .discretisations.spaces import Spaces
 from .terms.adhesion import Adhesion
 from .terms.base import Coupling, EnergyTerm, Regime
 from .terms.elasticity import Stretching
+from .terms.measured import MeasuredHeight
 from .terms.suspension import Suspension
 
 _SQUEEZED = 0.1  # of its area: a moved cell that is smaller no longer gives a usable solve
@@ -65,12 +66,16 @@ class DiscretePlate:
         self._equations: dict[Regime, Equations] = {}
 
         self.terms = [kind(self) for kind in members(EnergyTerm) if kind.acts(setup)]
-        self.support = next(t for t in self.terms if isinstance(t, Adhesion | Suspension))
+        supports = Adhesion, Suspension, MeasuredHeight
+        self.support = next(term for term in self.terms if isinstance(term, supports))
         self.stretching = next(term for term in self.terms if isinstance(term, Stretching))
         self.adhesion = self.support if isinstance(self.support, Adhesion) else None
         points, zero = spaces.cell_points(spaces.reference_nodes), self.constant(0)
         held = [spaces.displacement.sub(i) for i in range(self.support.held)]
         self._bcs = [fem.dirichletbc(zero, spaces.region.held_dofs(V, points), V) for V in held]
+        if setup.measured:
+            heights = spaces.displacement.sub(2)
+            self._bcs.append(fem.dirichletbc(zero, np.unique(heights.dofmap.list), heights))
         indices = (bc.dof_indices() for bc in self._bcs)
         self._fixed_dofs = np.concatenate([dofs[:count] for dofs, count in indices])
 

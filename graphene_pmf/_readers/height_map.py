@@ -101,5 +101,5 @@ def refuse_holes(spec: MapOptions, heights: Array) -> None:
         raise InputError(
             f"{spec.file}: the map has holes: {holes.sum()} of {holes.size} pixels are missing or "
             f"NaN, the first in row {row + 1} from the top, column {column + 1}; "
-            "fill them in, or leave them out with substrate.crop"
+            "set substrate.fill_holes = true, or leave them out with substrate.crop"
         )

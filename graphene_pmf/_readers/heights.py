@@ -113,15 +113,16 @@ def _validate(spec: MapOptions, found: HeightMap) -> None:
             "from 1 nm to 1 mm; check the unit"
         )
     huge = abs(found.heights) > _HIGHEST
-    if spec.crop is not None and 2 * huge.sum() < huge.size:
-        found.heights[huge] = np.nan  # a marker for a hole, which the crop may leave out
+    mended_later = spec.crop is not None or spec.fill_holes
+    if mended_later and 2 * huge.sum() < huge.size:
+        found.heights[huge] = np.nan  # a marker for a hole
     known = found.heights[np.isfinite(found.heights)]
-    if spec.crop is None or not known.size:
+    if not mended_later or not known.size:
         refuse_holes(spec, found.heights)
     if abs(known).max() > _HIGHEST:
         raise InputError(
             f"{spec.file}: the map holds a height of {abs(known).max():g} nm, which may stand for "
-            "a hole; fill it in, or check the unit"
+            "a hole; set substrate.fill_holes = true, or check the unit"
         )
     if np.ptp(known) == 0:
         raise InputError(

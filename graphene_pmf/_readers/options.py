@@ -14,6 +14,7 @@ class MapOptions:
     unit: str | None = None
     channel: str | None = None
     periodic: bool = False
+    fill_holes: bool = False
     crop: tuple[float, float, float, float] | None = None
 
     @classmethod

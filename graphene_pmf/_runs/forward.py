@@ -2,27 +2,30 @@
 
 import math
 from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from .._controls.registry import ControlSet
 from .._errors import SolveError
-from .._mechanics.discretisations.gathering import at_owned_nodes, gather
 from .._mechanics.paths import Effort, NotGentle
 from .._mechanics.terms.base import Regime
 from .._outputs.result import Result
-from .._parallel import world
+from .._parallel import together, world
 from .._progress import Progress
 from .._quantities.extrapolation import GridFields
 from .._quantities.simulation import Simulation
 from .._setup.operating_points import OperatingPoint
-from .._setup.resolution import Resolution, extrapolates, for_contact
+from .._setup.resolution import Resolution, extrapolates, for_contact, too_fine_for_contact
 from .assessment import finished, record_verification
 from .improvement import assess_with
+from .scan_caveats import compare_smoothing, mark_peeling
 
 # The error of B that the mesh is refined towards if the case sets none, by the order of that error.
 _ACCURACY = {2: 0.02, 4: 0.0025}
-_SMOOTHER = 1.5  # a scan is solved again with this much more smoothing
+# A slope that a lowered sheet does not line, and past which pressing it on a scan's mesh is slow.
+_STEEP = 0.5
 
 
 class ForwardRun:
@@ -34,40 +37,68 @@ class ForwardRun:
         self.effort = Effort.GENTLE
 
     def result(self, resolution: Resolution) -> Result:
-        try:
-            simulation: Simulation | None = self._solved("solving", resolution)
-        except NotGentle:
-            simulation, self.effort = None, Effort.FULL
-            resolution = for_contact(self.setup, self.controls.waves)
-        simulation = simulation or self._solved("lowering", resolution)
+        setup = self.setup
+        assumes_contact = too_fine_for_contact(setup, self.controls.waves, resolution)
+        simulation: Simulation | None
+        simulation = self._touching(resolution) if assumes_contact else self._placed(resolution)
+        resolution = simulation.model.resolution
         # A sheet that lines the substrate on one mesh is taken to line it on the others.
         smooth = simulation.model.plate.regime is Regime.SMOOTH
-        self.effort = Effort.PRESSED if smooth and self.setup.case.substrate else Effort.FULL
+        self.effort = Effort.PRESSED if smooth and setup.case.substrate else Effort.FULL
         result, own, error = self._assessed(simulation)
         order = 4 if result.summary["mesh"].get("extrapolated") else 2
         if smooth and (finer := self._finer(resolution, error, order)):
             simulation = None  # free the first mesh
             simulation = self._solved("solving", resolution := finer)
             result, own, _ = self._assessed(simulation)
+        simulation = None
         try:
-            plain = _field(simulation) if self.setup.scan else None
-            simulation = None
-            if plain is not None:
-                self._compare_smoothing(result, plain, resolution)
             if self.setup.case.target:
                 self._verify(result, resolution.finer(), own, smooth)
         except SolveError as failure:
             result.warnings.append(f"the result could not be checked by a second solve: {failure}")
+        if setup.scan:
+            with together(world()):
+                if assumes_contact:
+                    mark_peeling(result, setup)
+                compare_smoothing(result, setup)
         result.summary["counts"] = dict(self.counts, ranks=world().size)
         return finished(result)
 
-    def _solved(
-        self, what: str, mesh: Resolution, controls: ControlSet | None = None
-    ) -> Simulation:
+    def _placed(self, resolution: Resolution) -> Simulation:
+        """The sheet as the case places it: on this mesh, or on one for partial contact."""
+        setup = self.setup
+        lowered = setup.case.substrate and setup.case.substrate.placement == "lowered"
+        if not (setup.scan and lowered and not resolution.affordable(setup) and self._steep()):
+            with suppress(NotGentle):
+                return self._solved("solving", resolution)
+        self.effort = Effort.FULL
+        return self._solved("lowering", for_contact(setup, self.controls.waves))
+
+    def _touching(self, resolution: Resolution) -> Simulation:
+        """The sheet in contact everywhere: pressed if that is quick, or else at the map's height.
+
+        The two differ by the shift of the relief under a sheet that slides, and by the gap's give.
+        """
+        self.effort, case = Effort.TRIAL, self.setup.case
+        if any(target.single for target in case.target):  # these need the sheet's true stiffness
+            return self._solved("solving", resolution)
+        if not self._steep():
+            with suppress(SolveError):
+                return self._solved("solving", resolution)
+        conforming = replace(self.setup, case=case.replace(substrate={"placement": "measured"}))
+        self.controls = ControlSet(conforming, conforming.scales())
+        return self._solved("solving", resolution)
+
+    def _steep(self) -> bool:
+        with together(world()):
+            return self.controls.surface_extremes(np.empty(0))["max_slope"] > _STEEP
+
+    def _solved(self, what: str, mesh: Resolution) -> Simulation:
         counts, first = self.counts, self.counts["newton_steps"]
         progress = self.progress
         progress.stage(f"{what} on {mesh.effective} divisions")
-        simulation = Simulation(controls or self.controls, OperatingPoint(), mesh, world(), counts)
+        simulation = Simulation(self.controls, OperatingPoint(), mesh, world(), counts)
         simulation.effort = self.effort
         simulation.model.newton.on_step = lambda: progress.step(
             1 - 0.97 ** (steps := counts["newton_steps"] - first), f"Newton step {steps}"
@@ -91,6 +122,9 @@ class ForwardRun:
                 coarse = None
             better = own.extrapolated(GridFields.of(coarse) if coarse else None, simulation)
         result, error = assess_with(simulation, better, self.setup.case, "solve")
+        if simulation.model.setup.measured and not self.setup.measured:
+            result.summary["placement"] = "conforming"
+            result.fields["substrate_nm"] = result.fields["displacement_nm"][:, 2].copy()
         return result, own if better and better.error is not None else None, error
 
     def _finer(self, resolution: Resolution, error: float, order: int) -> Resolution | None:
@@ -116,26 +150,3 @@ class ForwardRun:
         fields = GridFields.of(simulation) if own else None
         better = fields.extrapolated(own, simulation) if fields else None
         record_verification(result, better.findings if better else simulation.findings())
-
-    def _compare_smoothing(self, result: Result, field: np.ndarray, resolution: Resolution) -> None:
-        setup = self.setup.with_smoothing(_SMOOTHER)
-        other = _field(
-            self._solved("smoothing more", resolution, ControlSet(setup, setup.scales()))
-        )
-        inside = ~result.fields.get("margin", np.zeros(len(field), dtype=bool))
-        change = float(
-            np.linalg.norm((other - field)[inside]) / max(np.linalg.norm(field[inside]), 1e-12)
-        )
-        result.summary["scan"]["change_with_smoothing"] = change
-        if change > 0.1:
-            result.warnings.append(
-                f"B depends on the smoothing: {_SMOOTHER:g} times substrate.smoothing changes it "
-                f"by {change:.0%}, so detail at that scale, or noise, makes much of it"
-            )
-
-
-def _field(simulation: Simulation) -> np.ndarray:
-    """B at a result's nodes, from this mesh alone."""
-    model = simulation.model
-    own = at_owned_nodes(model.spaces, model.recovery(model.field).update())[:, 0]
-    return gather(model.spaces, {"B": own})[2]["B"]

@@ -17,6 +17,8 @@ def assess_with(
     diagnosis = Diagnosis(simulation.model, better.error if better else None)
     if case.domain.periodic:
         case = case.replace(domain={"extrapolate": better is not None})
+    if (scan := simulation.model.setup.scan) and scan.shortest_wave:
+        case = case.replace(substrate={"shortest_wave": f"{float(scan.shortest_wave)!r} nm"})
     result = assess(simulation, diagnosis, case, command)
     if better is None:
         return result, diagnosis.mesh_error

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from .._surfaces.scan import Scan
 
 _USUAL_STRAIN = 0.01  # the scale of a case with no target; no result depends on it
+# The most nodes across a scan that are chosen unasked, where the solver can iterate and where it
+# must factorise. Either takes about a minute. The shortest wave that is kept gets eight of them.
+_SCAN_NODES, _NODES_PER_SCAN_WAVE = (512, 192), 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,18 @@ class PreparedCase:
     @property
     def element(self) -> str:
         return self.case.domain.element or ("p1" if self.flake is None else "hhj")
+
+    @property
+    def measured(self) -> bool:
+        """Whether the height map is that of the sheet itself."""
+        return self.case.substrate is not None and self.case.substrate.placement == "measured"
+
+    @property
+    def scan_divisions(self) -> int:
+        """The finest mesh that a scan gets unasked."""
+        if self.element == "hhj":
+            return _SCAN_NODES[1] // 3
+        return _SCAN_NODES[self.flake is not None or self.case.solver.linear == "direct"]
 
     @property
     def notes(self) -> list[str]:
@@ -125,9 +140,10 @@ class PreparedCase:
         from .._surfaces.scan import build_scan
 
         assert self.height_map is not None and self.case.substrate is not None
-        return replace(
-            self, scan=build_scan(self.height_map, self.case.substrate, self.frame, factor)
-        )
+        divisions = max(self.scan_divisions, self.case.domain.divisions or 0)
+        waves = divisions * (3 if self.element == "hhj" else 1) / _NODES_PER_SCAN_WAVE
+        scan = build_scan(self.height_map, self.case.substrate, self.frame, factor, waves)
+        return replace(self, scan=scan)
 
 
 def prepare(case: Case, controls: Sequence[Any] = (), terms: Sequence[Any] = ()) -> PreparedCase:
@@ -141,7 +157,7 @@ def prepare(case: Case, controls: Sequence[Any] = (), terms: Sequence[Any] = ())
             height_map = found
         else:
             coefficients = found
-            for key in ("size", "unit", "channel", "smoothing", "crop", "margin"):
+            for key in ("size", "unit", "channel", "smoothing", "shortest_wave", "crop", "margin"):
                 if getattr(substrate, key) is not None:
                     raise InputError(
                         f"substrate.{key} is for a height map, but {substrate.file.name} holds "
@@ -151,6 +167,8 @@ def prepare(case: Case, controls: Sequence[Any] = (), terms: Sequence[Any] = ())
         rows = np.array(substrate.coefficients, dtype=float).reshape(-1, 4)
         coefficients = Coefficients(rows[:, :2].astype(int), rows[:, 2:])
 
+    if substrate and substrate.placement == "measured":
+        _require_only_height(case, height_map)
     domain = _domain(case, height_map)
     case = case.model_copy(update={"domain": domain})
     flake = None
@@ -185,6 +203,23 @@ def _domain(case: Case, height_map: HeightMap | None) -> Domain:
 
     size = [f"{side!r} nm" for side in map(float, scan_size(height_map, case.substrate))]
     return case.replace(domain={"shape": "rectangle", "size": size}).domain
+
+
+def _require_only_height(case: Case, height_map: HeightMap | None) -> None:
+    """Refuse what could act only by moving a measured sheet up or down."""
+    assert case.substrate is not None
+    if height_map is None:
+        raise InputError('substrate.placement: "measured" needs a height map in substrate.file')
+    idle = {
+        "load.pressure": case.load.pressure,
+        "substrate.transfer_pressure": case.substrate.transfer_pressure,
+        "target": any(target.single for target in case.target),
+    } | {name: getattr(case, name) for name in ("bubble", "tip", "adhesion", "pillars", "features")}
+    for key in (key for key, given in idle.items() if given):
+        raise InputError(
+            f'{key}: it has no meaning with substrate.placement = "measured", where the map alone '
+            "gives the sheet's height; leave it out"
+        )
 
 
 def _require_support(case: Case, flake: "Flake | None") -> None:

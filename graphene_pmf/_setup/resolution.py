@@ -140,9 +140,9 @@ def spectral(setup: PreparedCase) -> bool:
 def extrapolates(setup: PreparedCase) -> bool:
     """Whether the fields are to come from two meshes, if they turn out to be smooth."""
     domain = setup.case.domain
-    return spectral(setup) and (
-        not domain.divisions if domain.extrapolate is None else domain.extrapolate
-    )
+    # Divisions that are raised to keep more of a scan must not cost B its accuracy.
+    usual = not domain.divisions or bool(setup.scan and domain.divisions >= setup.scan_divisions)
+    return spectral(setup) and (usual if domain.extrapolate is None else domain.extrapolate)
 
 
 def iterative(setup: PreparedCase) -> bool:
@@ -166,12 +166,15 @@ def choose(setup: PreparedCase, waves: float, designing: bool) -> Resolution:
     per_wave, least = element.design if designing and sharp else element.solve
     if extrapolates(setup) and not designing:
         per_wave, least = _EXTRAPOLATED
-    chosen = Resolution(4 * math.ceil(min(max(least, per_wave * waves), 320) / 4))
+    wanted = 4 * math.ceil(max(least, per_wave * waves) / 4)
+    chosen = Resolution(min(wanted, 320))
     # A design's mesh has to resolve its controls; a solve's may fall short, with a warning.
     while chosen.divisions > least and not (
         chosen.finer().allowed(setup) if designing else chosen.affordable(setup)
     ):
         chosen = Resolution(chosen.divisions - 4)
+    if setup.scan and not designing:  # its relief is worth a longer wait
+        chosen = Resolution(max(chosen.divisions, min(wanted, setup.scan_divisions)))
     if not chosen.allowed(setup):
         raise InputError(f"domain.file: the mesh needs over {_limits(setup)[0]:,} unknowns")
     return chosen
@@ -187,6 +190,17 @@ def for_contact(setup: PreparedCase, waves: float, designing: bool = False) -> R
     nodes = min(nodes, max(48, setup.frame.length / _FINEST_CONTACT)) / (2 if designing else 1)
     nodes = max(nodes, min((_NODES_PER_WAVE + 1) * waves, 128 if designing else 256))
     return Resolution(4 * math.ceil(nodes / _ELEMENTS[setup.element].contact_cost / 4))
+
+
+def too_fine_for_contact(setup: PreparedCase, waves: float, mesh: Resolution) -> bool:
+    """Whether a scan has so many waves, on so fine a mesh, that partial contact is out of reach."""
+    case = setup.case
+    if not (setup.scan and case.substrate) or setup.measured or case.bubble:
+        return False
+    # A pressed sheet is solved at any cost if the map is used whole, as it was in format 1.
+    if case.substrate.placement == "pressed" and not setup.scan.shortest_wave:
+        return False
+    return (_NODES_PER_WAVE + 1) * waves > _CONTACT_NODES[1] and not mesh.affordable(setup)
 
 
 def coarsest(setup: PreparedCase, waves: float, final: Resolution) -> Resolution:

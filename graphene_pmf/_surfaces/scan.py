@@ -7,17 +7,18 @@ import numpy as np
 
 from .._case.schema import Substrate
 from .._errors import InputError
-from .._geometry.blur import blur, wavenumbers_squared
+from .._geometry.blur import wavenumbers_squared
 from .._geometry.frame import Frame
 from .._readers.height_map import HeightMap, refuse_holes
 from .._readers.options import MapOptions
 from .._types import Array
 from .grid_surface import GridSurface
 from .map_region import MapRegion, bounds
-from .scan_spectrum import Spectrum
-from .seam import close_seams, without_tilt
+from .repair import filled, line_offsets
+from .scan_spectrum import LowPass, Spectrum
+from .seam import close_seams, faded, without_tilt
 
-WAVES_PER_SIDE = 25  # the most that the default smoothing leaves: ten of 256 divisions to each
+_SLOPE_KEPT = 0.95  # with less than this, a tenth of the strain is lost and a warning says so
 MARGIN = 0.125  # of the domain's smaller width, by default
 _SAME_SIZE = 1e-3  # files give their size to about four digits
 
@@ -28,6 +29,7 @@ class Scan:
 
     surface: GridSurface
     smoothing: float  # the Gaussian's standard deviation
+    shortest_wave: float  # shorter ones were removed; or 0
     wavelength: float  # the shortest that matters to B
     margin: float  # the width of the border in which the surface is not the measured one
     description: dict[str, Any]
@@ -40,51 +42,94 @@ def scan_size(height_map: HeightMap, spec: Substrate) -> tuple[float, float]:
 
 
 def build_scan(
-    height_map: HeightMap, spec: Substrate, frame: Frame, smoothing_factor: float = 1.0
+    height_map: HeightMap,
+    spec: Substrate,
+    frame: Frame,
+    smoothing_factor: float = 1.0,
+    most_waves: float = np.inf,
 ) -> Scan:
-    """Crop, level and smooth a map, and make it periodic if only the frame is."""
-    cropped = _cropped(height_map, spec)
-    refuse_holes(MapOptions.of(spec), cropped.heights)
+    """Crop, mend, level and smooth a map, and make it periodic if only the frame is.
+
+    The mesh resolves up to `most_waves` waves across the frame.
+    """
+    cropped, repairs = _mended(_cropped(height_map, spec), spec)
     whole = _placed(cropped, spec, frame)
     patch = whole if spec.periodic else _under(whole, spec, frame)
     _refuse_flat(patch, spec)
-    whole, measured = _denoised(whole, patch, spec)
-    spectrum = measured.denoised()
-    sigma = spec.smoothing
-    if sigma is None:
-        sigma = spectrum.smoothing(frame.length / WAVES_PER_SIDE)
-    elif sigma > patch.frame.sides.min() / 2:
-        raise InputError(
-            f"substrate.smoothing: {sigma:g} nm would leave nothing of a map "
-            f"{patch.frame.sides.min():g} nm wide; use a small part of that"
-        )
-    margin = _margin(spec, frame, sigma) if frame.periodic and not spec.periodic else 0.0
-    sigma *= smoothing_factor
-    notes = list(height_map.notes)
+    whole, measured, inner = _denoised(whole, patch, spec, frame)
+    finest = frame.length / most_waves
+    chosen = _low_pass(spec, inner.denoised(), finest, patch.frame.sides.min())
+    margin = _margin(spec, frame, chosen.reach) if frame.periodic and not spec.periodic else 0.0
+    low_pass = chosen.widened(smoothing_factor)
+    notes = list(cropped.notes)
     if spec.periodic:
-        final, level = _tiled(whole, spec, frame, sigma)
+        final, level = _tiled(whole, spec, frame, low_pass)
     elif frame.periodic:
-        final, level = _made_periodic(whole, spec, frame, sigma, margin, notes)
+        final, level = _made_periodic(whole, spec, frame, low_pass, margin, notes)
     else:
-        final, level = _open(whole, spec, frame, sigma)
+        final, level = _open(whole, spec, frame, low_pass)
         spare = (whole.frame.sides - np.ptp(bounds(frame), axis=0)) / 2
         spare -= abs(whole.frame.centre - frame.centre)
-        margin = spec.margin or max(3 * sigma - max(float(spare.min()), 0), 0.0)
-    wavelength = spectrum.wavelength(sigma)
+        margin = spec.margin or max(3 * low_pass.reach - max(float(spare.min()), 0), 0.0)
+    wavelength = measured.denoised().wavelength(low_pass)
+    height_kept, slope_kept = (inner.share_kept(low_pass, order) for order in (0, 1))
     description = height_map.describe() | {
         "used_size_nm": list(cropped.size),
         "origin_nm": (whole.frame.origin + (0.5 - np.array(cropped.offset)) * whole.pixel).tolist(),
         "periodic": spec.periodic,
         "level": level,
+        **repairs,
         "noise_nm": float(np.sqrt(measured.noise.sum())),
         "noise_cutoff_nm": 2 * np.pi / measured.cutoff or None,
-        "smoothing_nm": sigma,
+        "smoothing_nm": low_pass.sigma,
+        "shortest_wave_nm": low_pass.shortest or None,
+        "height_kept": height_kept,
+        "slope_kept": slope_kept,
+        "relief_lost": slope_kept < _SLOPE_KEPT,
         "wavelength_nm": wavelength,
         "margin_nm": margin,
     }
-    notes += _notes(frame, patch, measured, wavelength)
+    notes += _notes(patch, measured, wavelength)
+    if description["relief_lost"]:
+        notes.append(_loss(low_pass, finest, height_kept, slope_kept))
     surface = GridSurface(final.heights, final.frame)
-    return Scan(surface, sigma, wavelength, margin, description, notes)
+    return Scan(surface, low_pass.sigma, low_pass.shortest, wavelength, margin, description, notes)
+
+
+def _mended(height_map: HeightMap, spec: Substrate) -> tuple[HeightMap, dict[str, Any]]:
+    """The map with its lines aligned and its holes filled, if the case asks; and what was done."""
+    heights, notes = height_map.heights, height_map.notes
+    repairs: dict[str, Any] = {}
+    if not spec.fill_holes:
+        refuse_holes(MapOptions.of(spec), heights)
+    if spec.level == "lines":
+        offsets = line_offsets(heights)
+        heights, repairs["line_offsets_nm"] = heights - offsets[:, None], float(offsets.std())
+    if count := int(np.sum(~np.isfinite(heights))):
+        heights, repairs["filled_pixels"] = filled(heights), count
+        notes += (f"{count} missing pixels were filled in, so B is not measured around them",)
+    return replace(height_map, heights=heights, notes=notes), repairs
+
+
+def _low_pass(spec: Substrate, spectrum: Spectrum, finest: float, width: float) -> LowPass:
+    """The case's filter; or else one that takes out noise, and any waves shorter than `finest`."""
+    for key in ("smoothing", "shortest_wave"):
+        if (length := getattr(spec, key) or 0) > width / 2:
+            raise InputError(
+                f"substrate.{key}: {length:g} nm would leave nothing of a map {width:g} nm wide; "
+                "use a small part of that"
+            )
+    if spec.smoothing is not None:
+        return LowPass(spec.smoothing, spec.shortest_wave or 0.0)
+    best = spectrum.against_noise()
+    if spec.shortest_wave or spectrum.wavelength(best) >= finest:
+        return LowPass(best.sigma, spec.shortest_wave or best.shortest)
+    if finest > width / 2:
+        raise InputError(
+            f"{spec.file}: a mesh as long as the domain resolves none of the relief across its "
+            f"{width:g} nm; use substrate.crop to make it shorter"
+        )
+    return LowPass(best.sigma, max(best.shortest, finest))
 
 
 def _cropped(height_map: HeightMap, spec: Substrate) -> HeightMap:
@@ -142,27 +187,37 @@ def _refuse_flat(patch: MapRegion, spec: Substrate) -> None:
         )
 
 
-def _denoised(whole: MapRegion, patch: MapRegion, spec: Substrate) -> tuple[MapRegion, Spectrum]:
-    """The map without those short waves in `patch` that are only noise, and the spectrum before."""
+def _denoised(
+    whole: MapRegion, patch: MapRegion, spec: Substrate, frame: Frame
+) -> tuple[MapRegion, Spectrum, Spectrum]:
+    """The map without those short waves in `patch` that are only noise, and two spectra before.
+
+    The second leaves out the margin, where closing the seams makes waves that are not relief.
+    """
     seamless = patch.heights
-    if not spec.periodic or spec.level == "plane":
+    if not spec.periodic or spec.level in ("plane", "lines"):
         seamless = close_seams(without_tilt(seamless), np.full(2, 0.5))
     spectrum = Spectrum.of(seamless, patch.frame)
-    if spec.smoothing == 0 or spectrum.cutoff > spectrum.q[-1]:
-        return whole, replace(spectrum, cutoff=np.inf)
+    if (spec.smoothing == 0 and not spec.shortest_wave) or spectrum.cutoff > spectrum.q[-1]:
+        spectrum = replace(spectrum, cutoff=np.inf)
+    inner = spectrum
+    if frame.periodic and not spec.periodic:
+        inner = replace(Spectrum.of(faded(seamless, MARGIN), patch.frame), cutoff=spectrum.cutoff)
+    if spectrum.cutoff == np.inf:
+        return whole, spectrum, inner
     shape = seamless.shape
     removed = 1 - spectrum.passed(np.sqrt(wavenumbers_squared(shape, patch.frame)))
     noise = np.fft.irfft2(np.fft.rfft2(seamless) * removed, shape)
     i, j = np.rint((patch.frame.origin - whole.frame.origin) / whole.pixel).astype(int)
     heights = whole.heights.copy()
     heights[j : j + shape[0], i : i + shape[1]] -= noise
-    return MapRegion(heights, whole.frame), spectrum
+    return MapRegion(heights, whole.frame), spectrum, inner
 
 
-def _margin(spec: Substrate, frame: Frame, sigma: float) -> float:
+def _margin(spec: Substrate, frame: Frame, reach: float) -> float:
     width = frame.area / frame.length
     if spec.margin is None:
-        return min(max(MARGIN * width, 4 * sigma), width / 4)
+        return min(max(MARGIN * width, 4 * reach), width / 4)
     if spec.margin >= width / 2:
         raise InputError(
             f"substrate.margin: {spec.margin:g} nm on each side leave nothing of a domain "
@@ -171,10 +226,12 @@ def _margin(spec: Substrate, frame: Frame, sigma: float) -> float:
     return spec.margin
 
 
-def _tiled(whole: MapRegion, spec: Substrate, frame: Frame, sigma: float) -> tuple[MapRegion, str]:
+def _tiled(
+    whole: MapRegion, spec: Substrate, frame: Frame, low_pass: LowPass
+) -> tuple[MapRegion, str]:
     """A map of one period, repeated under the domain."""
-    tilted = spec.level == "plane"
-    heights = blur(without_tilt(whole.heights) if tilted else whole.heights, whole.frame, sigma)
+    tilted = spec.level in ("plane", "lines")
+    heights = low_pass(without_tilt(whole.heights) if tilted else whole.heights, whole.frame)
     tile = MapRegion(heights, whole.frame)
     periods = frame.vectors / whole.frame.sides
     if frame.periodic and not np.allclose(periods, np.rint(periods), rtol=0, atol=1e-9):
@@ -192,7 +249,12 @@ def _tiled(whole: MapRegion, spec: Substrate, frame: Frame, sigma: float) -> tup
 
 
 def _made_periodic(
-    whole: MapRegion, spec: Substrate, frame: Frame, sigma: float, margin: float, notes: list[str]
+    whole: MapRegion,
+    spec: Substrate,
+    frame: Frame,
+    low_pass: LowPass,
+    margin: float,
+    notes: list[str],
 ) -> tuple[MapRegion, str]:
     """The part of the map under a periodic cell, with its seams closed."""
     counts = np.diag(frame.vectors) / whole.pixel
@@ -201,13 +263,13 @@ def _made_periodic(
         patch = whole.part(np.zeros(2), np.rint(counts))
     else:
         patch = whole.around(frame, 8 * whole.pixel.max()).resampled(frame)
-    level = "edges" if spec.level == "auto" else spec.level
+    level = "edges" if spec.level in ("auto", "lines") else spec.level
     heights = patch.heights
     if level != "none":
         heights = without_tilt(heights) if level == "edges" else patch.without_plane(patch)
         heights = heights - heights.mean()
     closed = close_seams(heights, margin * frame.sides[::-1] / frame.area)
-    change, closed = closed - heights, blur(closed, frame, sigma)
+    change, closed = closed - heights, low_pass(closed, frame)
     if _roughness(change, patch.pixel) > 0.05 * _roughness(closed, patch.pixel):
         notes.append(
             f"the relief runs across the map's border, so a margin of {margin:.3g} nm was altered; "
@@ -222,23 +284,25 @@ def _roughness(heights: Array, pixel: Array) -> float:
     return sum(float(np.var(np.diff(heights, axis=1 - k) / pixel[k])) for k in (0, 1))
 
 
-def _open(whole: MapRegion, spec: Substrate, frame: Frame, sigma: float) -> tuple[MapRegion, str]:
+def _open(
+    whole: MapRegion, spec: Substrate, frame: Frame, low_pass: LowPass
+) -> tuple[MapRegion, str]:
     """The part of the map under a flake."""
-    patch = whole.around(frame, 5 * sigma + 0.05 * frame.length)
+    patch = whole.around(frame, 5 * low_pass.reach + 0.05 * frame.length)
     heights = patch.heights
     if spec.level != "none":
         heights = patch.without_plane(whole.around(frame, 0))
-    if sigma > 0:
+    if low_pass.reach > 0:
         # Mirrored through its edge, the map keeps its slope there.
-        px, py = extra = np.ceil(6 * sigma / patch.pixel).astype(int) + 16
+        px, py = extra = np.ceil(6 * low_pass.reach / patch.pixel).astype(int) + 16
         wider = np.pad(heights, [(py, py), (px, px)], mode="reflect", reflect_type="odd")
         sides = (patch.counts + 2 * extra) * patch.pixel
         wider = close_seams(wider, 8 / (patch.counts + 2 * extra))
-        heights = blur(wider, Frame.box((0, 0), sides, True), sigma)[py:-py, px:-px]
+        heights = low_pass(wider, Frame.box((0, 0), sides, True))[py:-py, px:-px]
     return MapRegion(heights, patch.frame), "none" if spec.level == "none" else "plane"
 
 
-def _notes(frame: Frame, patch: MapRegion, spectrum: Spectrum, wavelength: float) -> list[str]:
+def _notes(patch: MapRegion, spectrum: Spectrum, wavelength: float) -> list[str]:
     notes = []
     if np.ptp(patch.heights) > patch.frame.length:
         notes.append(
@@ -252,9 +316,18 @@ def _notes(frame: Frame, patch: MapRegion, spectrum: Spectrum, wavelength: float
         )
     elif (noise := spectrum.noise.sum()) > 0.5 * spectrum.power.sum():
         notes.append(f"the map is mostly noise ({noise**0.5:.3g} nm rms), so B is unreliable")
-    if wavelength < 0.8 * frame.length / WAVES_PER_SIDE:
-        notes.append(
-            f"the map has features of {wavelength:.3g} nm, too fine for the default mesh; "
-            "raise substrate.smoothing or crop the map"
-        )
     return notes
+
+
+def _loss(low_pass: LowPass, finest: float, height_kept: float, slope_kept: float) -> str:
+    causes = {
+        f"smoothing over {low_pass.sigma:.3g} nm": low_pass.sigma,
+        f"leaving out waves shorter than {low_pass.shortest:.3g} nm": low_pass.shortest,
+    }
+    cause, remedy = " and ".join(text for text, length in causes.items() if length), ""
+    if np.isclose(low_pass.shortest, finest) and finest:
+        remedy = "; the mesh holds no shorter waves, so crop the map or raise domain.divisions"
+    return (
+        f"relief is lost: after {cause}, the map has {height_kept:.1%} of its rms height and "
+        f"{slope_kept:.0%} of its rms slope, whose square the strain follows{remedy}"
+    )

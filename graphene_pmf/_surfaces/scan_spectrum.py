@@ -10,6 +10,39 @@ from .._types import Array
 
 _RINGS_PER_E = 24  # rings of wavenumber for each factor e
 _CURVATURE_KEPT = 0.95
+# The power of q in the sharper filter. It keeps 99 % of a wave twice as long as the shortest.
+# A higher power would keep more, but would spread ripples further from a step.
+_SHARPNESS = 6
+_WORTH_RINGING = 0.5  # of a Gaussian's squared error: below it, that filter is used on noise too
+
+
+@dataclass(frozen=True)
+class LowPass:
+    """A Gaussian, and a sharper filter that takes out short waves and keeps long ones whole."""
+
+    sigma: float  # the Gaussian's standard deviation, nm
+    shortest: float = 0.0  # the wavelength that the sharper filter halves, nm
+
+    @property
+    def reach(self) -> float:
+        """The standard deviation of a Gaussian that would blur about as far, nm."""
+        return float(np.hypot(self.sigma, self.shortest / 4))
+
+    def widened(self, factor: float) -> "LowPass":
+        """A Gaussian `factor` times as wide. The sharper filter's exponent grows by as much."""
+        return LowPass(factor * self.sigma, factor ** (2 / _SHARPNESS) * self.shortest)
+
+    def exponent(self, q: Array) -> Array:
+        """Minus the logarithm of the share of a wave's height that is kept."""
+        sharp = np.log(2) * (q * self.shortest / (2 * np.pi)) ** _SHARPNESS
+        return 0.5 * (q * self.sigma) ** 2 + sharp
+
+    def __call__(self, heights: Array, frame: Frame) -> Array:
+        """A periodic map, filtered."""
+        if self.reach == 0:
+            return heights
+        q = np.sqrt(wavenumbers_squared(heights.shape, frame))
+        return np.fft.irfft2(np.fft.rfft2(heights) * np.exp(-self.exponent(q)), heights.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,20 +80,36 @@ class Spectrum:
         kept = self.passed(self.q) ** 2
         return replace(self, power=self.power * kept, noise=self.noise * kept)
 
-    def wavelength(self, sigma: float) -> float:
-        """The wavelength above which nearly all the curvature lies, after smoothing."""
-        exponent = (self.q**2 - self.q[0] ** 2) * sigma**2
-        curvature = np.cumsum(self.q**4 * self.power * np.exp(-exponent))
+    @property
+    def relief(self) -> Array:
+        """The power that is surely not noise."""
+        return np.where(self.power > 2 * self.noise, self.power - self.noise, 0)
+
+    def share_kept(self, low_pass: LowPass, order: int) -> float:
+        """How much of the relief's rms height (order 0) or slope (order 1) a filter keeps."""
+        whole = self.relief * self.q ** (2 * order)
+        kept = whole @ np.exp(-2 * low_pass.exponent(self.q))
+        return float(np.sqrt(kept / whole.sum())) if whole.any() else 1.0
+
+    def wavelength(self, low_pass: LowPass) -> float:
+        """The wavelength above which nearly all the curvature lies, after filtering."""
+        exponent = low_pass.exponent(self.q)
+        curvature = np.cumsum(self.q**4 * self.power * np.exp(2 * (exponent[0] - exponent)))
         last = np.searchsorted(curvature, _CURVATURE_KEPT * curvature[-1])
         return float(2 * np.pi / self.q[last])
 
-    def smoothing(self, shortest: float) -> float:
-        """The σ that best trades lost relief against noise, and leaves no wave below `shortest`."""
-        relief = np.where(self.power > 2 * self.noise, self.power - self.noise, 0)
-        sigmas = np.geomspace(0.05 / self.q[-1], 1 / self.q[0], 200)
-        kept = np.exp(-0.5 * (sigmas[:, None] * self.q) ** 2)
-        # B is quadratic in the height, so it loses twice what the relief does. Its error weighs a
-        # ripple by between q² (riding on larger relief) and q⁴ (alone).
-        error = (4 * (1 - kept) ** 2 * relief + kept**2 * self.noise) @ self.q**3
-        candidates = sigmas[error.argmin() :]
-        return float(next((s for s in candidates if self.wavelength(s) >= shortest), sigmas[-1]))
+    def against_noise(self) -> LowPass:
+        """The filter that best trades lost relief against noise."""
+        lengths = np.geomspace(0.05 / self.q[-1], 1 / self.q[0], 200).tolist()
+        gaussian = min((LowPass(sigma) for sigma in lengths), key=self._error)
+        sharp = min((LowPass(0.0, np.pi * length) for length in lengths), key=self._error)
+        return sharp if self._error(sharp) < _WORTH_RINGING * self._error(gaussian) else gaussian
+
+    def _error(self, low_pass: LowPass) -> float:
+        """The square of the error of B, but for a factor.
+
+        B is quadratic in the height, so it loses twice what the relief does. Its error weighs a
+        ripple by between q² (riding on larger relief) and q⁴ (alone).
+        """
+        kept = np.exp(-low_pass.exponent(self.q))
+        return float((4 * (1 - kept) ** 2 * self.relief + kept**2 * self.noise) @ self.q**3)

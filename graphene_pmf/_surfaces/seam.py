@@ -68,6 +68,16 @@ def without_tilt(heights: Array) -> Array:
     return heights
 
 
+def faded(heights: Array, width: float) -> Array:
+    """The relief fading to nothing within `width` (in ξ) of each edge, with its variance kept."""
+    rows, columns = (
+        np.sin(np.pi / 2 * np.minimum(np.minimum(xi, 1 - xi) / width, 1)) ** 2
+        for xi in map(_centres, heights.shape)
+    )
+    window = np.outer(rows, columns)
+    return (heights - np.average(heights, weights=window)) * window / np.sqrt(np.mean(window**2))
+
+
 def close_seams(heights: Array, widths: Array) -> Array:
     """Less the jumps in height and slope, within `widths` (in ξ1 and ξ2) of each edge."""
     for width in widths:

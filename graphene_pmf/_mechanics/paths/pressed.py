@@ -7,6 +7,7 @@ from ..._errors import SolveError
 from ..arrays import owned
 from ..newton import Newton
 from ..terms.base import Regime
+from ..terms.measured import MeasuredHeight
 
 # Newton steps: for a solve, for one of a design's many trials, and for one step in load.
 _PATIENT, _HASTY, _PER_LOAD_STEP = 200, 40, 50
@@ -34,6 +35,8 @@ def lay_down(newton: Newton, loads: Loads) -> None:
     plate.apply(loads)
     if plate.adhesion:
         newton.deflect(plate.adhesion.surface()[:, 0] + plate.adhesion.rest)
+    elif isinstance(plate.support, MeasuredHeight):
+        newton.deflect(plate.support.surface()[:, 0])
 
 
 def _raise_in_steps(newton: Newton, loads: Loads, failure: SolveError) -> None:

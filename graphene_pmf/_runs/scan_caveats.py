@@ -1,0 +1,99 @@
+"""How far a result from a height map can be trusted. Every rank works it out for itself."""
+
+import numpy as np
+from scipy import fft
+
+from .._case.observables import field_per_strain_gradient
+from .._case.scales import contact_stiffness
+from .._controls.registry import loads_of
+from .._mechanics.terms.adhesion import LINES
+from .._outputs.nodes import interpolate, locator, trusted_field, untrusted
+from .._outputs.result import Result
+from .._setup.prepared import PreparedCase
+from .._types import Array
+
+_SMOOTHER = 1.5  # the factor on the smoothing that B is compared with
+_DEPENDS = 0.1  # a relative change in B that is worth a warning
+_POINTS_PER_WAVE, _POINTS = 6, (64, 768)  # of the grid for that comparison, along a side
+# Of the field that the relief would make if the sheet did not relax. Less is only the error of
+# interpolating the map, as on a straight grating, where the true field is zero.
+_NO_FIELD = 1e-3
+
+
+def compare_smoothing(result: Result, setup: PreparedCase) -> None:
+    """Enter how much more smoothing would change B, and warn if that is much.
+
+    The change is that for a sheet which follows the surface wherever this one touches it. Its B
+    depends on the Gaussian curvature alone, in closed form, so no second solve is needed.
+    """
+    assert setup.scan is not None
+    frame, sheet, fields = setup.frame, setup.case.sheet, result.fields
+    waves = frame.length / setup.scan.wavelength
+    count = fft.next_fast_len(int(np.clip(_POINTS_PER_WAVE * waves, *_POINTS)))
+    points = frame.grid(count, count)
+    located = locator(result)(points)
+    left_out = untrusted(result)
+    counted = np.isfinite(located[1][:, 0])
+    touching = interpolate(1.0 * fields.get("contact", np.ones(len(fields["B_T"]))), located) > 0.5
+    if left_out is not None and (trusted := interpolate(1.0 * left_out, located) < 0.5).any():
+        counted = trusted
+
+    orders = fft.fftfreq(count, 1 / count)
+    q = np.stack(np.meshgrid(orders, orders, indexing="ij"), axis=-1) @ frame.reciprocal @ [1, 1j]
+    q[0, 0] = np.inf
+    tesla = field_per_strain_gradient(sheet) * (1 + sheet.poisson_ratio) / 2
+    kernel = 1j * tesla * np.sin(3 * (np.angle(q) - np.radians(sheet.zigzag_angle))) / abs(q)
+
+    def field_on(surface: Array) -> Array:
+        curvature = touching * (surface[:, 3] * surface[:, 5] - surface[:, 4] ** 2)
+        return fft.ifft2(kernel * fft.fft2(curvature.reshape(count, count))).real.ravel()[counted]
+
+    here, smoother = (
+        loads_of(one)._at("surface", points, 6) for one in (setup, setup.with_smoothing(_SMOOTHER))
+    )
+    slope, curvature = (np.linalg.norm(here[counted, k], axis=1) for k in np.s_[1:3, 3:])
+    floor = _NO_FIELD * tesla * _rms(slope * curvature)
+    field = field_on(here)
+    size = max(_rms(field), _rms(trusted_field(result)))
+    change = _rms(field_on(smoother) - field) / size if size > floor else 0.0
+    result.summary["scan"] |= {
+        "change_with_smoothing": change,
+        "depends_on_smoothing": change > _DEPENDS,
+    }
+    if change > _DEPENDS:
+        result.warnings.append(
+            f"B depends on the smoothing: {_SMOOTHER:g} times as much changes it by {change:.0%}, "
+            "so detail at that scale, or noise, makes much of it"
+        )
+
+
+def mark_peeling(result: Result, setup: PreparedCase) -> None:
+    """Mark where a sheet that was taken to touch everywhere might not, and warn if there is any.
+
+    It could peel where ½ ∇z · N ∇z passes the adhesion energy, and wrinkle under compression.
+    """
+    substrate, sheet, fields = setup.case.substrate, setup.case.sheet, result.fields
+    assert substrate is not None
+    zx, zy = loads_of(setup)._at("surface", fields["xy_nm"], 6)[:, 1:3].T
+    (xx, yy, xy), nu = sheet.stretching_modulus * fields["strain"].T, sheet.poisson_ratio
+    xx, yy, xy = xx + nu * yy, yy + nu * xx, (1 - nu) * xy
+    peeling = (xx * zx**2 + 2 * xy * zx * zy + yy * zy**2) / 2 / substrate.adhesion_energy
+    compression = np.hypot((xx - yy) / 2, xy) - (xx + yy) / 2
+    bearable = 2 * (sheet.bending_modulus * contact_stiffness(substrate)) ** 0.5
+    inside = ~setup.in_margin(fields["xy_nm"])
+    doubtful = inside & ((peeling > LINES) | (compression > bearable))
+    if doubtful.any():
+        fields["unresolved"] = doubtful | fields.get("unresolved", False)
+        share = float(doubtful.sum() / inside.sum())
+        result.summary["scan"]["share_that_may_peel"] = share
+        result.summary["contact_fraction"] = None
+        result.warnings.append(
+            "the map is too fine to find where the sheet touches, so it is taken to touch "
+            f"everywhere. But it could peel or wrinkle on {100 * share:.2g} % of the area, which "
+            "is hatched, and would then be less strained around there too; to have it lowered, "
+            "use a smaller substrate.crop or a longer substrate.shortest_wave"
+        )
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
