@@ -1,6 +1,7 @@
 """Run by test_parallel.py: every kind of job, with the fields saved under the given name."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 from cases import KAGOME, ROWS, cell, design, disc, scaled, to_design
@@ -13,7 +14,12 @@ points = [{"pressure": "0 bar", "amplitude": "8 T"}, {"pressure": "900 bar", "am
 small = {"divisions": 10, "refine": False}
 uniform = {"pattern": "uniform", "amplitude": "0.05 T", "weight": "r < 150"}
 square = {"shape": "rectangle", "size": "10 nm", "edge": {"left": "clamped", "top": "clamped"}}
+scan = Path(f"{sys.argv[1]}.{MPI.COMM_WORLD.rank}.npy")
+np.save(scan, np.outer(np.hanning(40), np.hanning(32)) ** 3)
+measured = {"file": scan, "size": "40 nm", "unit": "nm", "placement": "measured"}
 results = {
+    "measured": pmf.solve(pmf.Case(domain=small, substrate=measured)),
+    "measured flake": pmf.solve(disc(30, 4, substrate=measured)),
     "periodic": pmf.solve(cell(20, substrate={"coefficients": ROWS}, target=KAGOME)),
     "smallest": pmf.solve(cell(3, substrate={"coefficients": ROWS})),
     "lifted": pmf.solve(

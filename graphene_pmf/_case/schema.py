@@ -106,7 +106,7 @@ class Substrate(MapKeys):
     spline_nm: Annotated[list[list[Number]], Field(min_length=4, max_length=64)] | None = None
     adhesion_energy: Annotated[float, Quantity("surface energy", 1e-6, 1e3)] = 0.45
     adhesion_distance: Annotated[float, Quantity("length", 0.01, 100)] = 0.2243
-    placement: Annotated[Literal["lowered", "pressed"], AnyCase] = "lowered"
+    placement: Annotated[Literal["lowered", "pressed", "measured"], AnyCase] = "lowered"
     transfer_pressure: Annotated[float, Quantity("pressure", 0, 1e11)] = 0.0
 
     @model_validator(mode="after")

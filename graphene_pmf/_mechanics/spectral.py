@@ -64,7 +64,9 @@ class Preconditioner:
     def update(self, matrix: PETSc.Mat, couplings: list) -> bool:
         """Fit the mean stiffness and tension to the plate's present state."""
         flat, plate = self._flat, self._flat.plate
-        assert plate.adhesion is not None
+        if plate.adhesion is None:  # the height is measured, so only v moves
+            self._slope, self._softness = np.zeros((2, 1)), np.zeros_like(flat.bending)
+            return True
         slope = plate.adhesion.surface()[:, 1:].T
         self._slope = plate.scales.strain * np.ascontiguousarray(slope)
         contact, at_rest = plate.adhesion.stiffness()

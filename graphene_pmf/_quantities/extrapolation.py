@@ -35,7 +35,7 @@ class GridFields:
             wrinkled = plate.stretching.unresolved()
             if plate.adhesion.widened or any(model.comm.allgather(bool(np.any(wrinkled)))):
                 return None
-        assert model.newton.flat is not None and plate.adhesion is not None
+        assert model.newton.flat is not None
         count, spaces = model.resolution.effective, model.spaces
         columns = [plate.displacement() * [scales.slide, scales.slide, scales.height]]
         columns += [

@@ -50,6 +50,8 @@ def design_controls(setup: PreparedCase) -> ControlSet:
     """The controls of a design, or InputError if the case does not pose one."""
     if not all(map(callable, setup.own_terms)):
         raise InputError("terms: each must be a function of the state")
+    if setup.measured:
+        raise InputError('substrate.placement: a "measured" sheet can be solved, but not designed')
     if not setup.case.target:
         raise InputError('target: a design needs one, such as pattern = "kagome" with an amplitude')
     if sum(setup.mean_share(i) > 0.9999 for i in range(len(setup.targets))) == len(

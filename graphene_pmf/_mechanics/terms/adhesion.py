@@ -47,7 +47,7 @@ class Adhesion(EnergyTerm):
 
     @classmethod
     def acts(cls, setup: PreparedCase) -> bool:
-        return setup.case.substrate is not None
+        return setup.case.substrate is not None and not setup.measured
 
     def __init__(self, plate: "DiscretePlate") -> None:
         super().__init__(plate)

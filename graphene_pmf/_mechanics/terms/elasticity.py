@@ -83,8 +83,8 @@ class Stretching(EnergyTerm):
         if plate.regime is not Regime.SMOOTH:
             shed = ufl.tr(self.strain() - self.mean_strain) * plate.epsilon
             return owned(Recovery(Nodal(plate.spaces), shed).update()) > _WRINKLED
-        if plate.adhesion:
-            return None  # it has a check of its own
+        if plate.setup.case.substrate:
+            return None  # adhesion has a check of its own, and a measured sheet shows its wrinkles
         stress = forms.stress(self.mean_strain, plate.nu)
         parts = ufl.as_vector([stress[0, 0], stress[1, 1], stress[0, 1]])
         xx, yy, xy = owned(Recovery(Nodal(plate.spaces), parts).update()).reshape(-1, 3).T
