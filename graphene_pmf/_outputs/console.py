@@ -10,7 +10,7 @@ from .result import Result
 
 def result_lines(result: Result) -> Iterator[str]:
     """A result's main figures, the verified misfit first."""
-    summary, field = result.summary, trusted_field(result)
+    summary = result.summary
     rows = single_numbers(result)
     if result.verified_misfit is not None:
         rows.append(("verified misfit", f"{result.verified_misfit:.4f}"))
@@ -28,8 +28,9 @@ def result_lines(result: Result) -> Iterator[str]:
         read = f"{width:g} × {height:g} nm, range {scan['range_nm']:.6g} nm"
         rows.append(("height map", f"{read}, channel {scan['channel'] or 'unnamed'}"))
         rows.append(("smoothing", f"{scan['smoothing_nm']:.3g} nm"))
+        rows += [("caution", caveat) for caveat in scan_caveats(result)]
     rows += [
-        ("B", f"{field.min():.4g} to {field.max():.4g} T"),
+        ("B", field_range(result, 4)),
         ("largest strain", f"{100 * summary['max_strain']:.3g} %"),
         ("largest slope", f"{summary['max_slope']:.3g}"),
         ("equilibrium", "stable" if summary["stable"] else "unstable"),
@@ -46,6 +47,29 @@ def result_lines(result: Result) -> Iterator[str]:
         for label, misfit in summary.get("sensitivity", {}).items()
     ]
     return (f"{label:<17} {value}" for label, value in rows)
+
+
+def field_range(result: Result, digits: int) -> str:
+    """The range of B where it is reliable; to one digit if it depends on a scan's smoothing."""
+    field, rough = trusted_field(result), result.summary.get("scan", {}).get("depends_on_smoothing")
+    low, high = (
+        float(f"{round(float(value), 9):.{1 if rough else digits}g}") + 0.0
+        for value in (field.min(), field.max())
+    )
+    return f"{'about ' if rough else ''}{low:g} to {high:g} T"
+
+
+def scan_caveats(result: Result) -> list[str]:
+    """What a reader of B must know about the height map that it came from."""
+    scan, caveats = result.summary.get("scan", {}), []
+    if scan.get("depends_on_smoothing"):
+        change = scan["change_with_smoothing"]
+        caveats.append(f"B depends on the smoothing: half as much again changes it by {change:.0%}")
+    if scan.get("relief_lost"):
+        caveats.append(f"the smoothed map keeps {scan['slope_kept']:.0%} of the scan's rms slope")
+    if scan.get("share_that_may_peel"):
+        caveats.append("the sheet is taken to touch everywhere, but may peel where it is hatched")
+    return caveats
 
 
 def single_numbers(result: Result) -> list[tuple[str, str]]:

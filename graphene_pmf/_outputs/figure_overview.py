@@ -13,10 +13,10 @@ from .._errors import InputError
 from .._geometry.frame import Frame
 from .._targets.build import build_target
 from .._types import Array
-from .console import single_numbers
+from .console import field_range, scan_caveats, single_numbers
 from .figure_cut import draw_cut
 from .figure_style import DIVERGING, DPI, centred_scale, is_flat, length_scale, observable_label
-from .nodes import frame_of, interpolate, locator, outline, repeats, trusted_field, untrusted
+from .nodes import frame_of, interpolate, locator, outline, repeats, untrusted
 from .result import Result
 
 _PIXELS = 400  # along the longer side of a panel
@@ -80,6 +80,7 @@ def overview_figure(result: Result) -> Figure:
     panel_height = np.clip((8.0 if columns == 1 else 3.1) * height / width, 1.0, 6.0)
     cut = "contact" in result.fields and not result.fields["contact"].all()
     size = (10 if columns == 1 else 4.5 * columns, rows * (panel_height + 0.8) + 0.7 + 2.3 * cut)
+    size = size[0], size[1] + 0.16 * len(scan_caveats(result))  # a line of the caption for each
     figure = Figure(figsize=size, dpi=DPI, layout="constrained" if cut else "compressed")
     parts: Any = figure.subfigures(2, height_ratios=[size[1] - 3, 2.3]) if cut else (figure, None)
     maps, below = parts
@@ -242,9 +243,7 @@ def _headline(result: Result) -> str:
         parts.append(f"Verified misfit {summary['verified_misfit']:.3f}")
     elif summary.get("misfit") is not None:
         parts.append(f"Misfit {summary['misfit']:.3f} (not verified)")
-    field = trusted_field(result)
-    low, high = (round(float(value), 9) + 0.0 for value in (field.min(), field.max()))
-    parts.append(f"B from {low:.3g} to {high:.3g} T".replace(" -", " −"))
+    parts.append(f"B from {field_range(result, 3)}".replace(" -", " −"))
     if summary.get("max_strain") is not None:
         parts.append(f"largest strain {round(100 * summary['max_strain'], 9):.2g} %")
     if (share := summary.get("contact_fraction")) is not None:
@@ -264,4 +263,5 @@ def _caption(result: Result, canvas: _Canvas, panels: list[_Panel]) -> str:
         parts.append(f"Hatched /// : {where}, where the field is not reliable.")
     if any(panel.hatched is not None and panel.hatched.any() for panel in panels):
         parts.append("Hatched \\\\\\ : no weight in the misfit.")
-    return "  ".join(parts)
+    cautions = (f"Caution: {caveat}." for caveat in scan_caveats(result))
+    return "\n".join(["  ".join(parts), *cautions])

@@ -12,6 +12,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from .._geometry.frame import Frame
 from .._types import Array
+from .console import scan_caveats
 from .figure_style import DIVERGING, DPI, centred_scale, is_flat, length_scale, round_down
 from .nodes import frame_of, interpolate, locator, node_grid, outline, repeats, untrusted
 from .result import Result
@@ -39,6 +40,8 @@ def sheet_figure(result: Result) -> Figure:
         "; the scan's margin is grey" if "margin" in fields else "; B is not resolved in the grey"
     )
     figure.suptitle(title + grey * bool(margin.any()), fontsize=12)
+    for line, caveat in enumerate(reversed(scan_caveats(result))):
+        figure.text(0.01, 0.01 + 0.025 * line, f"Caution: {caveat}.", fontsize=9, color="0.3")
     bar = figure.add_axes((0.88, 0.2, 0.022, 0.6))
     figure.colorbar(ScalarMappable(scale, DIVERGING), cax=bar, label="B (T)", extend=ends)
     return figure
