@@ -27,7 +27,8 @@ def result_lines(result: Result) -> Iterator[str]:
         width, height = scan["size_nm"]
         read = f"{width:g} × {height:g} nm, range {scan['range_nm']:.6g} nm"
         rows.append(("height map", f"{read}, channel {scan['channel'] or 'unnamed'}"))
-        rows.append(("smoothing", f"{scan['smoothing_nm']:.3g} nm"))
+        cut = f", no waves below {wave:.3g} nm" if (wave := scan.get("shortest_wave_nm")) else ""
+        rows.append(("smoothing", f"{scan['smoothing_nm']:.3g} nm{cut}"))
         rows += [("caution", caveat) for caveat in scan_caveats(result)]
     rows += [
         ("B", field_range(result, 4)),
