@@ -71,6 +71,18 @@ def test_a_measured_sheet_refuses_what_would_move_it(tmp_path):
         )
 
 
+def test_a_file_with_holes_and_markers_for_them_is_filled_on_request(tmp_path):
+    case = scanned(tmp_path, bubble, 800, 64, placement="measured")
+    heights = np.load(tmp_path / "map.npy")
+    heights[30, 28], heights[35, 33:36] = np.nan, 1e38
+    np.save(tmp_path / "map.npy", heights)
+    with pytest.raises(pmf.InputError, match="fill_holes = true"):
+        pmf.check(case)
+    read = pmf.check(case.replace(substrate={"fill_holes": True}))["substrate"]
+    assert read["filled_pixels"] == 4
+    assert read["range_nm"] == pytest.approx(HEIGHT, rel=0.01)
+
+
 def test_the_change_with_smoothing_is_that_of_a_second_solve_and_is_shown(tmp_path):
     case = scanned(tmp_path, egg_crate(2, 200)[0], 400, 64, periodic=True, smoothing="10 nm")
     result, smoother = pmf.solve(case), pmf.solve(case.replace(substrate={"smoothing": "15 nm"}))
@@ -94,7 +106,7 @@ def test_a_straight_grating_has_no_field_to_depend_on_the_smoothing(tmp_path):
 
 @pytest.mark.parametrize(
     ("amplitude", "placement", "peels"),
-    [(1, "lowered", False), (4.5, "lowered", True), (8, "conforming", True)],
+    [(1, "lowered", False), (4.5, "pressed", True), (8, "conforming", True)],
 )
 def test_a_map_too_fine_to_lower_a_sheet_on(tmp_path, monkeypatch, amplitude, placement, peels):
     """The limits are made small, so that four periods are too many."""

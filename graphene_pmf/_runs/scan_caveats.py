@@ -5,11 +5,11 @@ from scipy import fft
 
 from .._case.observables import field_per_strain_gradient
 from .._case.scales import contact_stiffness
-from .._controls.registry import loads_of
+from .._controls.registry import ControlSet
 from .._mechanics.terms.adhesion import LINES
 from .._outputs.nodes import interpolate, locator, trusted_field, untrusted
 from .._outputs.result import Result
-from .._setup.prepared import PreparedCase
+from .._setup.prepared import CONTACT_WAVES, PreparedCase
 from .._types import Array
 
 _SMOOTHER = 1.5  # the factor on the smoothing that B is compared with
@@ -48,9 +48,7 @@ def compare_smoothing(result: Result, setup: PreparedCase) -> None:
         curvature = touching * (surface[:, 3] * surface[:, 5] - surface[:, 4] ** 2)
         return fft.ifft2(kernel * fft.fft2(curvature.reshape(count, count))).real.ravel()[counted]
 
-    here, smoother = (
-        loads_of(one)._at("surface", points, 6) for one in (setup, setup.with_smoothing(_SMOOTHER))
-    )
+    here, smoother = (_surface(one, points) for one in (setup, setup.with_smoothing(_SMOOTHER)))
     slope, curvature = (np.linalg.norm(here[counted, k], axis=1) for k in np.s_[1:3, 3:])
     floor = _NO_FIELD * tesla * _rms(slope * curvature)
     field = field_on(here)
@@ -74,7 +72,7 @@ def mark_peeling(result: Result, setup: PreparedCase) -> None:
     """
     substrate, sheet, fields = setup.case.substrate, setup.case.sheet, result.fields
     assert substrate is not None
-    zx, zy = loads_of(setup)._at("surface", fields["xy_nm"], 6)[:, 1:3].T
+    zx, zy = _surface(setup, fields["xy_nm"])[:, 1:3].T
     (xx, yy, xy), nu = sheet.stretching_modulus * fields["strain"].T, sheet.poisson_ratio
     xx, yy, xy = xx + nu * yy, yy + nu * xx, (1 - nu) * xy
     peeling = (xx * zx**2 + 2 * xy * zx * zy + yy * zy**2) / 2 / substrate.adhesion_energy
@@ -87,12 +85,20 @@ def mark_peeling(result: Result, setup: PreparedCase) -> None:
         share = float(doubtful.sum() / inside.sum())
         result.summary["scan"]["share_that_may_peel"] = share
         result.summary["contact_fraction"] = None
+        if result.summary["placement"] == "lowered":
+            result.summary["placement"] = "pressed"
         result.warnings.append(
             "the map is too fine to find where the sheet touches, so it is taken to touch "
             f"everywhere. But it could peel or wrinkle on {100 * share:.2g} % of the area, which "
             "is hatched, and would then be less strained around there too; to have it lowered, "
-            "use a smaller substrate.crop or a longer substrate.shortest_wave"
+            f"set substrate.shortest_wave to {setup.frame.length / CONTACT_WAVES:.3g} nm, or "
+            "crop the map to keep finer waves"
         )
+
+
+def _surface(setup: PreparedCase, points: Array) -> Array:
+    """The map with whatever the case adds to it: the height and its derivatives (P, 6)."""
+    return ControlSet(setup, setup.scales()).loads(np.empty(0))._at("surface", points, 6)
 
 
 def _rms(values: Array) -> float:

@@ -23,8 +23,9 @@ if TYPE_CHECKING:
 
 _USUAL_STRAIN = 0.01  # the scale of a case with no target; no result depends on it
 # The most nodes across a scan that are chosen unasked, where the solver can iterate and where it
-# must factorise. Either takes about a minute. The shortest wave that is kept gets eight of them.
+# must factorise. Either takes up to a minute. The shortest wave that is kept gets eight of them.
 _SCAN_NODES, _NODES_PER_SCAN_WAVE = (512, 192), 8
+CONTACT_WAVES = 24  # the most across a scan that the mesh of a design, or of partial contact, holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +143,10 @@ class PreparedCase:
         assert self.height_map is not None and self.case.substrate is not None
         divisions = max(self.scan_divisions, self.case.domain.divisions or 0)
         waves = divisions * (3 if self.element == "hhj" else 1) / _NODES_PER_SCAN_WAVE
+        if not self.case.domain.divisions and (
+            self.case.bubble or self.case.design.controls != ["substrate"]
+        ):
+            waves = min(waves, CONTACT_WAVES)
         scan = build_scan(self.height_map, self.case.substrate, self.frame, factor, waves)
         return replace(self, scan=scan)
 
