@@ -11,7 +11,7 @@ from .result import Result
 def result_lines(result: Result) -> Iterator[str]:
     """A result's main figures, the verified misfit first."""
     summary, main, material = result.summary, main_field(result), result.case.sheet.material
-    field, rows = main.trusted(result), single_numbers(result)
+    rows = single_numbers(result)
     if result.verified_misfit is not None:
         rows.append(("verified misfit", f"{result.verified_misfit:.4f}"))
     if result.misfit is not None:
@@ -27,10 +27,12 @@ def result_lines(result: Result) -> Iterator[str]:
         width, height = scan["size_nm"]
         read = f"{width:g} × {height:g} nm, range {scan['range_nm']:.6g} nm"
         rows.append(("height map", f"{read}, channel {scan['channel'] or 'unnamed'}"))
-        rows.append(("smoothing", f"{scan['smoothing_nm']:.3g} nm"))
+        cut = f", no waves below {wave:.3g} nm" if (wave := scan.get("shortest_wave_nm")) else ""
+        rows.append(("smoothing", f"{scan['smoothing_nm']:.3g} nm{cut}"))
+        rows += [("caution", caveat) for caveat in scan_caveats(result)]
     rows += [("material", material)] * (material != "graphene")
     rows += [
-        (main.label, f"{field.min():.4g} to {field.max():.4g} {main.unit}"),
+        (main.label, field_range(result, 4)),
         ("largest strain", f"{100 * summary['max_strain']:.3g} %"),
         ("largest slope", f"{summary['max_slope']:.3g}"),
         ("equilibrium", "stable" if summary["stable"] else "unstable"),
@@ -47,6 +49,30 @@ def result_lines(result: Result) -> Iterator[str]:
         for label, misfit in summary.get("sensitivity", {}).items()
     ]
     return (f"{label:<17} {value}" for label, value in rows)
+
+
+def field_range(result: Result, digits: int) -> str:
+    """The range of the main field where it is reliable; to one digit if it depends on a scan's smoothing."""
+    main = main_field(result)
+    field, rough = main.trusted(result), result.summary.get("scan", {}).get("depends_on_smoothing")
+    low, high = (
+        float(f"{round(float(value), 9):.{1 if rough else digits}g}") + 0.0
+        for value in (field.min(), field.max())
+    )
+    return f"{'about ' if rough else ''}{low:g} to {high:g} {main.unit}"
+
+
+def scan_caveats(result: Result) -> list[str]:
+    """What a reader of B must know about the height map that it came from."""
+    scan, caveats = result.summary.get("scan", {}), []
+    if scan.get("depends_on_smoothing"):
+        change = scan["change_with_smoothing"]
+        caveats.append(f"B depends on the smoothing: half as much again changes it by {change:.0%}")
+    if scan.get("relief_lost"):
+        caveats.append(f"the smoothed map keeps {scan['slope_kept']:.0%} of the scan's rms slope")
+    if scan.get("share_that_may_peel"):
+        caveats.append("the sheet is taken to touch everywhere, but may peel where it is hatched")
+    return caveats
 
 
 def single_numbers(result: Result) -> list[tuple[str, str]]:

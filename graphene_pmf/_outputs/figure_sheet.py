@@ -12,6 +12,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from .._geometry.frame import Frame
 from .._types import Array
+from .console import scan_caveats
 from .figure_style import DIVERGING, DPI, centred_scale, is_flat, length_scale, round_down
 from .main_field import main_field
 from .nodes import frame_of, interpolate, locator, node_grid, outline, repeats, untrusted
@@ -39,6 +40,8 @@ def sheet_figure(result: Result) -> Figure:
     unresolved = f"; {main.label} is not resolved in the grey"
     grey = "; the scan's margin is grey" if "margin" in fields else unresolved
     figure.suptitle(title + grey * bool(margin.any()), fontsize=12)
+    for line, caveat in enumerate(reversed(scan_caveats(result))):
+        figure.text(0.01, 0.01 + 0.025 * line, f"Caution: {caveat}.", fontsize=9, color="0.3")
     bar = figure.add_axes((0.88, 0.2, 0.022, 0.6))
     label = f"{main.label} ({main.unit})"
     figure.colorbar(ScalarMappable(scale, DIVERGING), cax=bar, label=label, extend=ends)
