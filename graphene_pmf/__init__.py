@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ._outputs.result import Result
     from ._runs.check import check
     from ._runs.design import design, reduced_functional
+    from ._runs.modes_command import modes
     from ._runs.solve import solve
 
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "ldos",
     "load_case",
     "load_result",
+    "modes",
     "optics",
     "reduced_functional",
     "solve",
@@ -59,6 +61,7 @@ _HOMES = {
     "ldos": "._electrons.ldos_command",
     "load_case": "._case.loading",
     "load_result": "._outputs.directory",
+    "modes": "._runs.modes_command",
     "optics": "._electrons.optics_command",
     "reduced_functional": "._runs.design",
     "solve": "._runs.solve",

@@ -17,6 +17,7 @@ from ._electrons import bands_command, ldos_command, optics_command
 from ._errors import InputError, SolveError
 from ._exports import command as export
 from ._parallel import on_root, together, world
+from ._runs import modes_command
 from ._stop import Stop
 from ._version import __version__
 
@@ -86,6 +87,7 @@ def _parser() -> ArgumentParser:
     for module, name, purpose in (
         (export, "export", "write files for fabrication and tight binding, and a report"),
         (ldos_command, "ldos", "compute the local density of states of the deformed lattice"),
+        (modes_command, "modes", "compute the frequencies and shapes of small vibrations"),
         (bands_command, "bands", "compute the minibands of a periodic cell of graphene"),
         (optics_command, "optics", "map the Raman or luminescence shift that a laser would see"),
     ):
@@ -150,7 +152,7 @@ def _finish(result: "Result", args: Namespace) -> None:
 
     result.save(args.out, plots=not args.no_plots)
     if world().rank == 0:
-        folders = (args.out / name for name in ("export", "ldos", "bands", "optics"))
+        folders = (args.out / name for name in ("export", "ldos", "modes", "bands", "optics"))
         stale = [f"{folder} is from an earlier result" for folder in folders if folder.is_dir()]
         _show([*result_lines(result), f"{'written to':<17} {args.out}"], result.warnings + stale)
 

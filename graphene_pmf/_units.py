@@ -9,6 +9,7 @@ from typing import Any
 from ._errors import InputError
 
 ELECTRON_VOLT = 1.602176634e-19  # J
+PERMITTIVITY = 8.8541878e-12  # of the vacuum, in F/m
 FLUX_SCALE = 658.2119569  # ħ/e in T nm²
 
 # The first unit of a kind is the one that the package works in. The other everyday spellings

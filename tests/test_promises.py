@@ -25,6 +25,7 @@ PARAMETERS = {
     "export": "result out format tiles pixel levels resolution",
     "ldos": "result at broadening out",
     "bands": "result count screening electric_field mass out",
+    "modes": "result count out",
     "optics": "result spot out",
 }
 

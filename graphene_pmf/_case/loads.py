@@ -47,6 +47,9 @@ class Loads:
         """A copy with each of these functions added to the one that is there, if any."""
         return self.replace(**{k: _sum(getattr(self, k), new) for k, new in fields.items()})
 
+    def _with(self, **further: Any) -> "Loads":
+        return self.replace(_further={**self._further, **further})
+
     def _at(self, name: str, points: Array, *shape: int) -> Array:
         """One of the functions at these points, or zeros if it is absent. It may be a user's."""
         function: Field | None = getattr(self, name)

@@ -4,7 +4,19 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .values import Angle, AnyCase, Force, Length, Number, Offset, Quantity, Table, Whole
+from .values import (
+    Angle,
+    AnyCase,
+    Flag,
+    Force,
+    Length,
+    Number,
+    Offset,
+    Quantity,
+    Table,
+    Voltage,
+    Whole,
+)
 
 # The sizes that each shape has, besides its position.
 _SIZES = {
@@ -77,3 +89,41 @@ class Series(Table):
 
     order: Annotated[Whole, Field(ge=1, le=12)] | None = None
     coefficients: Annotated[list[list[Number]], Field(max_length=1000)] = []
+
+
+class CavitySeries(Series):
+    keep_area: Flag = False  # whether the outline is shrunk to the area of the circle
+
+
+class Gate(Table):
+    """A flat electrode under the whole sheet."""
+
+    voltage: Voltage = 0.0
+    distance: Length  # from the flat sheet, as an equivalent vacuum gap
+
+
+class Electrode(Table):
+    """A rectangle in the plane of the gate, with a voltage of its own."""
+
+    x: Offset
+    y: Offset
+    length: Length
+    width: Length
+    angle: Angle = 0.0  # of its length, anticlockwise from x
+    voltage: Voltage
+
+
+class Actuator(Table):
+    """A contact at the point of a flake's outline that is nearest to x, y."""
+
+    x: Offset
+    y: Offset
+    width: Length
+    force: tuple[Force, Force] | None = None
+    displacement: tuple[Offset, Offset] | None = None
+
+    @model_validator(mode="after")
+    def _one_pull(self) -> Self:
+        if (self.force is None) == (self.displacement is None):
+            raise ValueError('give either a force or a displacement, such as ["2 nm", "0 nm"]')
+        return self

@@ -70,6 +70,8 @@ OBSERVABLES = {
         lambda sheet, length: abs(charge_per_tesla(sheet)) * _field(sheet, length),
         "piezoelectric_coefficient",
     ),
+    "frequency": Observable("frequency", "frequency"),
+    "rippling": Observable("ratio", "rippling"),
     **{
         name: Observable("level", label, only_graphene=True, periodic=True, strain=_band_strain)
         for name, label in (("bandwidth", "bandwidth"), ("band_gap", "miniband gap"))

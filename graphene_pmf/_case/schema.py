@@ -16,7 +16,7 @@ from pydantic import (
 
 from .._errors import InputError
 from .map_keys import MapKeys
-from .objects import Bubble, Feature, Pillar, Series, Tip
+from .objects import Actuator, Bubble, CavitySeries, Electrode, Feature, Gate, Pillar, Series, Tip
 from .observables import require_observable
 from .petsc_options import safe_options
 from .process import Errors, Mode, Process
@@ -37,6 +37,7 @@ from .values import (
     Size,
     Stretch,
     Table,
+    Voltage,
     Whole,
 )
 
@@ -126,10 +127,17 @@ class Load(Table):
 
 
 class OperatingPointTable(Table):
-    """A pressure, and the amplitude that the target should have at it."""
+    """A pressure or a gate voltage, and the amplitude that the target should have at it."""
 
-    pressure: Pressure
+    pressure: Pressure | None = None
+    voltage: Voltage | None = None
     amplitude: str | Number
+
+    @model_validator(mode="after")
+    def _some_load(self) -> Self:
+        if self.pressure is None and self.voltage is None:
+            raise ValueError("give a pressure, a voltage or both")
+        return self
 
 
 class Bounds(Table):
@@ -141,6 +149,8 @@ class Bounds(Table):
     cavity_shape: Annotated[Number, Field(gt=0, le=0.25)] | None = None
     pillar_height: tuple[Offset, Offset] | None = None
     pillar_radius: tuple[Length, Length] | None = None
+    voltage: tuple[Voltage, Voltage] | None = None
+    outline: Length | None = None
     tip_force: tuple[Force, Force] | None = None
     adhesion: Annotated[Number, Field(gt=0, le=3)] | None = None
 
@@ -201,7 +211,11 @@ class Case(Table):
     bubble: Bubble | None = None
     tip: Tip | None = None
     edge_displacement: Series | None = None
-    cavity_shape: Series | None = None
+    cavity_shape: CavitySeries | None = None
+    outline: Series | None = None
+    gate: Gate | None = None
+    electrodes: Annotated[list[Electrode], Field(max_length=100)] = []
+    actuators: Annotated[list[Actuator], Field(max_length=100)] = []
     adhesion: Series | None = None
     process: Process | None = None
     design: Design = Field(default_factory=Design)

@@ -33,6 +33,7 @@ class Sheet(Table):
     deformation_potential: Annotated[float, Quantity("level", 1e-3, 100)] = 4.0
     band_gap_coupling: Annotated[float, Quantity("level", -100, 100)] = 0.0  # the shift over tr ε
     piezoelectric_coefficient: Annotated[float, Quantity("line charge", -1e-7, 1e-7)] = 0.0
+    mass_density: Annotated[float, Quantity("areal density", 1e-9, 1e-1)] = 7.6e-7
     thickness: Length = 0.3
     prestrain: Strain = (0.0, 0.0, 0.0)
 

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from .._units import named_quantity
 from .observables import OBSERVABLES
-from .values import AnyCase, File, Number, Smoothing, Table
+from .values import AnyCase, File, Number, Smoothing, Table, Whole
 
 
 class Target(Table):
@@ -26,6 +26,7 @@ class Target(Table):
     weight_file: File | None = None
     goal: Annotated[Literal["minimize", "maximize"], AnyCase] | None = None
     value: str | Number | None = None
+    mode: Annotated[Whole, Field(ge=1, le=20)] | None = None  # which frequency, from the lowest
     importance: Annotated[Number, Field(gt=0, le=1e6)] = 1.0
 
     @field_validator("observable")
@@ -40,6 +41,8 @@ class Target(Table):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
+        if self.mode and self.observable != "frequency":
+            raise ValueError('mode goes with observable = "frequency"')
         sources = [self.pattern, self.expression, self.file, self.function]
         if self.single:
             others = [*sources, self.amplitude, self.weight, self.weight_file]

@@ -23,6 +23,7 @@ class CavityShape(SeriesControl):
             raise InputError(f'{self.key}: this needs shape = "disc", and no [substrate] table')
         if context.designed and setup.element != "hhj":
             raise InputError(f'domain.element: a design of {self.key} needs "hhj", the default')
+        self._keep_area = bool(case.cavity_shape and case.cavity_shape.keep_area)
         self._radius = setup.frame.length / 2
         order = series_order(case.cavity_shape, 4, 1)
         values = self._read(case.cavity_shape, np.arange(1, order + 1)[:, None], order)
@@ -38,6 +39,8 @@ class CavityShape(SeriesControl):
             r, theta = np.hypot(*points.T) / self._radius, np.arctan2(points[:, 1], points[:, 0])
             waves = np.exp(1j * theta[:, None] * self.labels[:, 0])
             change = (waves @ (values.reshape(-1, 2) @ [1, -1j])).real
+            if self._keep_area:
+                change = (1 + change) / np.sqrt(1 + values @ values / 2) - 1
             t = np.maximum(r - _CORE, 0) / (1 - _CORE)
             ramp = 1.3 * t**2 / (t + 0.3)  # from 0 to 1, and nearly straight to spare the cells
             return points * (change * ramp / np.maximum(r, _CORE))[:, None]

@@ -30,7 +30,7 @@ _LINE_MARGIN = (
     1.15  # the optimiser's least width over the process's, since a penalty is passed a little
 )
 _FEW_LEVELS = 8  # with more, some level is always near an extreme, and rounding it off costs little
-_PIXELS_PER_WAVE = 24  # of the level set; the spread edge then changes B by under 0.5 %
+_PIXELS_PER_WAVE = 24  # of the level set, and half as many in a fine one, whose errors average out
 _BLOCK = 2_000_000  # grid points at a time, over the directions of a derivative
 
 
@@ -108,8 +108,8 @@ class MaskSubstrate(SpectralControl):
         squares = np.sum((half_plane(top) @ frame.reciprocal) ** 2, axis=1)
         kept = squares * sigma**2 <= max(_CUTOFF**2, squares.min() * sigma**2 * 1.01)
         self.modes, squares = half_plane(top)[kept], squares[kept]
-        waves = abs(self.labels).max() * (10 if self._stage.softness else _PIXELS_PER_WAVE)
-        count = next_fast_len(max(32, min(waves, 480), 6 * top), real=True)
+        waves = abs(self.labels).max() * (8 if self._stage.softness else _PIXELS_PER_WAVE)
+        count = next_fast_len(max(32, min(waves, max(160, waves // 2)), 6 * top), real=True)
         self._pixel = (frame.area**0.5) / count
         self._source, self._result = (
             ModeGrid(frame, self.labels, count),
@@ -196,6 +196,9 @@ class MaskSubstrate(SpectralControl):
     def _violations(self, values: Array) -> tuple[Array, LinearMap] | None:
         """Lines that are too narrow. While the levels are soft, it is the depth that is penalised
         instead: the shallowest etch that makes a surface uses only its highest and lowest level."""
+        return self._cached("violations", values, self._too_narrow)
+
+    def _too_narrow(self, values: Array) -> tuple[Array, LinearMap] | None:
         levels, line, source = self._process.levels, self._process.min_line, self._source
         if self._stage.softness:
             slope = np.zeros((1, len(values)))

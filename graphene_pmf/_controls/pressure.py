@@ -26,7 +26,7 @@ class Pressure(BuiltIn):
 
     def __init__(self, context: Context) -> None:
         case = context.setup.case
-        if case.design.operating_points:
+        if any(point.pressure is not None for point in case.design.operating_points):
             raise InputError(
                 "design.controls: operating_points fix the pressure, so it cannot vary"
             )

@@ -16,6 +16,7 @@ from .._setup.operating_points import OperatingPoint
 from .._setup.prepared import PreparedCase
 from .._surfaces.fourier import flat
 from .._types import Array
+from .actuators import Actuators
 from .adhesion import AdhesionPattern
 from .base import MAX_VALUES, Control, LinearMap
 from .builtin import BuiltIn, Context, SpectralControl, Stage
@@ -23,7 +24,9 @@ from .cavity import CavityShape
 from .edge import EdgeDisplacement
 from .features import Features
 from .fourier import FourierSubstrate
+from .gate import Electrodes, GateVoltage
 from .mask import MaskSubstrate
+from .outline import Outline
 from .pillars import Pillars
 from .pressure import Pressure
 from .probing import added_waves
@@ -43,6 +46,10 @@ BUILT_IN: tuple[type[BuiltIn], ...] = (
     EdgeDisplacement,
     CavityShape,
     ZigzagAngle,
+    GateVoltage,
+    Electrodes,
+    Actuators,
+    Outline,
 )
 _STEP = 1e-5  # of a central difference in x; its error is near 1e-10
 
@@ -172,6 +179,10 @@ class ControlSet:
         loads = Loads(
             pressure=pressure, zigzag_angle=case.sheet.zigzag_angle, surface=self._ground[0]
         )
+        if case.gate:
+            loads = loads._with(
+                gate=point.voltage if point and point.voltage is not None else case.gate.voltage
+            )
         if case.load.stretch:
             strain, centre = np.take(case.load.stretch, [[0, 2], [2, 1]]), self.setup.frame.centre
             loads = loads.replace(edge_displacement=lambda points: (points - centre) @ strain)

@@ -81,6 +81,17 @@ class Flake(ABC):
         self._meshes[divisions, refinements] = mesh
         return mesh
 
+    def rim(self) -> tuple[Array, Array]:
+        """Points (N + 1, 2) close together round the outer edge, and the condition between them."""
+        mesh, pieces = self.mesh(16), 32
+        following = dict(zip(mesh.boundary[:, 0].tolist(), range(len(mesh.boundary)), strict=True))
+        loop = [int(mesh.points[mesh.boundary[:, 0], 0].argmin())]
+        while (edge := following[int(mesh.boundary[loop[-1], 1])]) != loop[0]:
+            loop.append(edge)
+        steps = np.arange(pieces) / pieces
+        points = np.stack([mesh.along_boundary(t)[loop] for t in steps], axis=1).reshape(-1, 2)
+        return np.vstack([points, points[:1]]), mesh.conditions[loop].repeat(pieces)
+
     @abstractmethod
     def _generate(self, size: float) -> Triangulation: ...
 

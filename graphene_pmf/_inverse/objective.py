@@ -147,7 +147,9 @@ class TapedObjective:
         value = float(
             self.functional(Controls(x, self.controls)) if self._chains else self.record(x)
         )
-        if self._teams.sum(sum(not s.model.newton.stable for s in self.simulations)):
+        if self._teams.sum(
+            sum(s.needs_stability > s.model.newton.stable for s in self.simulations)
+        ):
             raise SolveError("the equilibrium is unstable")
         squares = [
             combined_misfit(s.targets, [term.value for term in chain.terms[: len(s.targets)]]) ** 2

@@ -24,6 +24,7 @@ class Penalties:
     ) -> None:
         self._controls, self._root_norm = controls, norm**0.5
         self._root_eta = controls.setup.case.design.regularization**0.5
+        self._spreads: dict[Any, Any] = {}  # from x to one control's values
         self._searching = bool(aims)  # a plain reduced functional has no limits
         self._slope, self._height = aims.get("max_slope"), aims.get("max_height")
         self._limited = bool(self._slope or self._height)
@@ -89,10 +90,10 @@ class Penalties:
         found = []
         for control, part in self._controls.slices.items() if self._searching else ():
             if own := control._violations(self._controls.values(control, x)):
-                spread = sparse.eye_array(len(x), format="csr")[part] * (
-                    self._root_norm * self._controls.scale
-                )
-                found.append((self._root_norm * own[0], own[1].after(spread.tocsr())))
+                if control not in self._spreads:
+                    rows = sparse.eye_array(len(x), format="csr")[part]
+                    self._spreads[control] = (rows * self._root_norm * self._controls.scale).tocsr()
+                found.append((self._root_norm * own[0], own[1].after(self._spreads[control])))
         return found
 
     def _roughness_slope(self, x: Array, roughness: Array) -> LinearMap:

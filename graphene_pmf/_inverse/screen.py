@@ -1,5 +1,6 @@
 """Screening many starts on the surrogate. The same for a seed on any number of ranks."""
 
+import math
 from collections.abc import Callable
 from itertools import islice
 from typing import NamedTuple
@@ -26,8 +27,10 @@ _FRESH = {2: 64, 4: 40, 8: 8, 16: 0, 32: 0}
 _CARRIED = {2: 16, 4: 10, 8: 4, 16: 2, 32: 1}
 # A mask's levels harden in stages: their softness, the weight on the depth, and the starts kept.
 _HARDENING = ((0.5, 0.1, 12), (0.15, 0.05, 8), (0.04, 0.02, 6), (0.0, 0.0, 4))
+_COARSE_MASK = 4  # the highest order at which masks get fresh starts
 _CAUTION = 0.03  # the weight of the penalty on pulling at the adhesion
 _DISTINCT = 1.002  # minima whose values are closer than this are images of each other
+_STEPS = 600  # of L-BFGS for one start; a mask takes a third, since it has several stages more
 _DENSE = 40  # controls, up to which Gauss–Newton is quicker than L-BFGS
 
 type StandIn = Surrogate | FollowingSheet
@@ -52,7 +55,7 @@ def screened(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> 
     scales, random = setup.scales(fraction), np.random.default_rng(setup.case.design.seed)
     found: list[Iterate] = []
     surrogate: StandIn
-    controls = wanted
+    controls, steps = wanted, _STEPS // (3 if setup.case.process else 1)
     for stage, fresh, kept in _sieves(substrate.order, count, bool(setup.case.process)):
         earlier, controls = controls, ControlSet(setup, scales, True, stage)
         with together(comm):
@@ -64,9 +67,9 @@ def screened(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> 
                 surrogate.caution = _CAUTION * max(1, (stage.order or 0) / 4) / fraction
         starts = [controls.adopt(earlier, best.x) for best in found]
         starts += [controls.pack(_fresh(random)) for _ in range(fresh)]
-        found = _distinct(_minimise(surrogate, starts, 2e-3, comm, stop))[:kept]
+        found = _distinct(_minimise(surrogate, starts, 2e-3, comm, stop, steps))[:kept]
     near = [b.x for b in found[:count] if b.value <= found[0].value + 2 * margin * surrogate.norm]
-    found = _distinct(_minimise(surrogate, near, 1e-4, comm, stop))
+    found = _distinct(_minimise(surrogate, near, 1e-4, comm, stop, steps))
     found = [best for best in found if best.value <= found[0].value + margin * surrogate.norm]
 
     if found[0].misfit > 0.99:  # all but flat, and so no use for any further target
@@ -96,8 +99,13 @@ def _sieves(top: int, count: int, mask: bool) -> list[Sieve]:
         )
     if mask:
         sieves += [
-            Sieve(Stage(top, soft, thrift), 0, max(kept, count))
-            for soft, thrift, kept in _HARDENING[1:]
+            Sieve(Stage(top, soft, thrift), 0, kept) for soft, thrift, kept in _HARDENING[1:]
+        ]
+        # A fine halftone costs more for each start, and has so many good minima that few will do.
+        share = min(1.0, (_COARSE_MASK / top) ** 2)
+        sieves = [
+            Sieve(stage, fresh * ((stage.order or 0) <= _COARSE_MASK), math.ceil(share * kept))
+            for stage, fresh, kept in sieves
         ]
     return sieves
 
@@ -108,16 +116,18 @@ def _fresh(random: np.random.Generator) -> Callable[[Control], Array]:
 
 
 def _minimise(
-    surrogate: StandIn, starts: list[Array], tolerance: float, comm: Comm, stop: Stop
+    surrogate: StandIn, starts: list[Array], tolerance: float, comm: Comm, stop: Stop, steps: int
 ) -> list[Iterate]:
     mine = []
     with together(comm):
         for index in range(comm.rank, len(starts), comm.size):
             if isinstance(surrogate, Surrogate) and len(starts[index]) <= _DENSE:
-                steps = gauss_newton(surrogate, Iterate(starts[index]), tolerance)
-                *_, last = islice(steps, 8 if stop.due() else 60)
+                path = gauss_newton(surrogate, Iterate(starts[index]), tolerance)
+                *_, last = islice(path, 8 if stop.due() else 60)
             else:
-                last = _quasi_newton(surrogate, starts[index], tolerance, 30 if stop.due() else 600)
+                last = _quasi_newton(
+                    surrogate, starts[index], tolerance, 30 if stop.due() else steps
+                )
             mine.append((last.value, index, last))
             if stop.due():
                 break

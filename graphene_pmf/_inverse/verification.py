@@ -47,6 +47,8 @@ class VerifiedDesign:
     @property
     def resolved(self) -> bool:
         """Whether the finer mesh bears out what the optimiser saw, and what the result shows."""
+        if not self.simulation.needs_stability:
+            return True  # the optimiser saw the flat sheet, and no mesh would mend that
         if self.finer and self.simulation.model.setup.case.process:
             return True  # it is the exported file that differs, and no mesh would mend that
         shown = 0 if self.finer else abs(self.findings[0].score - self.simulation.findings().score)
@@ -142,7 +144,8 @@ def _verify(
 
     def solved(point: OperatingPoint, resolution: Resolution) -> Simulation | None:
         simulation = Simulation(controls, point, resolution, world(), search.counts)
-        simulation.effort = Effort.FULL if controls.may_leave_contact else Effort.PRESSED
+        whole = controls.may_leave_contact or not simulation.needs_stability
+        simulation.effort = Effort.FULL if whole else Effort.PRESSED
         try:
             simulation.solve(x)
             simulation.recover()

@@ -59,6 +59,7 @@ class Newton:
         self._last_step = np.inf  # its relative size
         self._level = np.inf  # the energy
         self._damping, self._not_positive = 0.0, 0  # and how often it has had to rise
+        self._while_stable = False
         self._error: Exception | None = None
 
     @property
@@ -85,10 +86,13 @@ class Newton:
     def energy(self) -> float:
         return assemble_scalar(self._forms[0]) + sum(c.energy for c in self.plate.couplings())
 
-    def relax(self, most_steps: int, tolerance: float | None = None) -> None:
+    def relax(
+        self, most_steps: int, tolerance: float | None = None, while_stable: bool = False
+    ) -> None:
         """Go to an equilibrium and find whether it is `stable`, or raise SolveError.
 
-        With a looser `tolerance` on the step it only comes near one.
+        With a looser `tolerance` on the step it only comes near one. With `while_stable` it gives
+        up at the first Jacobian that is not positive.
         """
         rough = self.rough and self.plate.regime is Regime.SMOOTH
         self._tolerance = tolerance or (_ROUGH_STEP if rough else _STEP_TOLERANCE)
@@ -96,7 +100,7 @@ class Newton:
         most_steps = min(most_steps, _ROUGH_STEPS) if rough else most_steps
         self._steps_left, self._last_step, self._error = most_steps, np.inf, None
         plate.revise(afresh=True)
-        self._level, self._not_positive = self.energy(), 0
+        self._level, self._not_positive, self._while_stable = self.energy(), 0, while_stable
         self._damping = plate.support.damping_range()[0]
         while True:
             snes, solver = self._snes(iterative)
@@ -321,6 +325,10 @@ class Newton:
             return _Reason.CONVERGED_SNORM_RELATIVE
         if norms[2] <= max(atol, rtol * self.residuals[0]):
             return _Reason.CONVERGED_FNORM_ABS
-        if self._steps_left <= 0 or iteration >= max_it:
+        if (
+            self._steps_left <= 0
+            or iteration >= max_it
+            or (self._while_stable and self._not_positive)
+        ):
             return _Reason.DIVERGED_MAX_IT
         return _Reason.CONVERGED_ITERATING

@@ -18,11 +18,19 @@ def result_lines(result: Result) -> Iterator[str]:
         rows.append(("misfit", f"{result.misfit:.4f} on {summary['mesh']['divisions']} divisions"))
     rows += [
         (
-            f"at {point['pressure_Pa']:.3g} Pa",
+            f"at {point['voltage_V']:.3g} V"
+            if "voltage_V" in point
+            else f"at {point['pressure_Pa']:.3g} Pa",
             f"{point['verified_misfit']:.4f} for {point['amplitude']}",
         )
         for point in summary.get("operating_points", [])
     ]
+    if summary.get("mean_misfit") is not None:
+        rows.append(("under the errors", f"{summary['mean_misfit']:.4f} on average"))
+    if rough := summary.get("roughness"):
+        rows.append(
+            ("roughness", "adds {raw_T:.2g} T; {averaged_T:.2g} T to electrons".format(**rough))
+        )
     if scan := summary.get("scan"):
         width, height = scan["size_nm"]
         read = f"{width:g} × {height:g} nm, range {scan['range_nm']:.6g} nm"
@@ -52,7 +60,7 @@ def result_lines(result: Result) -> Iterator[str]:
 
 
 def field_range(result: Result, digits: int) -> str:
-    """The range of the main field where it is reliable; to one digit if it depends on a scan's smoothing."""
+    """The main field's range where it is reliable; to one digit if it depends on smoothing."""
     main = main_field(result)
     field, rough = main.trusted(result), result.summary.get("scan", {}).get("depends_on_smoothing")
     low, high = (
@@ -84,6 +92,9 @@ def single_numbers(result: Result) -> list[tuple[str, str]]:
         value, label = entry["verified_value"], OBSERVABLES[entry["observable"]].label
         text = EngFormatter(entry["unit"])(
             float(f"{entry['value'] if value is None else value:.4g}")
+        )
+        text = (
+            text if entry["unit"] else f"{100 * (entry['value'] if value is None else value):.3g} %"
         )
         rows.append((label, f"{text} ({'not ' * (value is None)}verified)"))
     return rows

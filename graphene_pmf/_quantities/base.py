@@ -21,6 +21,7 @@ class Quantity:
     """One term of the objective, at the simulation's present state. Every method is collective."""
 
     norm = 0.0  # for a target, about the value that no design at all has
+    needs_stability = True  # whether it means nothing in an unstable state
     least_squares = False  # whether it has a `curvature`, which Gauss–Newton needs
 
     def __init__(self, simulation: "Simulation") -> None:

@@ -15,7 +15,7 @@ from .._types import Array
 from .simulation import Findings, Simulation
 
 _SAMPLES = 192  # along a side, at least, on which a misfit is integrated
-_WORTHWHILE = 0.3  # the error left over the correction, above which the series has not set in
+_WORTHWHILE = 0.1  # the error above which the series has not set in
 _ROUND_OFF = 1e-5  # of the typical field
 
 
@@ -77,8 +77,11 @@ class GridFields:
         squares = np.sum(_wave_vectors(count, frame.reciprocal) ** 2, axis=0)
         spacing = np.mean(frame.sides**2) / count**2
         left = np.std(fft.irfft2(fft.rfft2(change) * squares * spacing / 12, change.shape))
+        # Waves that only the finer mesh carries get no correction, and mislead the coarser one.
+        finer = self.arrays["B_T"]
+        left = np.hypot(left, np.std(finer - _resampled(finer[::2, ::2], count)) / 3)
         size = max(np.std(arrays["B_T"]), _ROUND_OFF * simulation.model.scales.field)
-        if left > _WORTHWHILE * np.std(change) + _ROUND_OFF * size or left > 0.1 * size:
+        if left > np.std(change) + _ROUND_OFF * size or left > _WORTHWHILE * size:
             return None
         numbers = np.add(
             self.findings.numbers, np.subtract(self.findings.numbers, coarse.findings.numbers) / 3

@@ -56,6 +56,11 @@ class Simulation:
         self.state: Snapshot | None = None  # the solution that the plate now holds
         self._derivative: Derivative | None = None
 
+    @property
+    def needs_stability(self) -> bool:
+        """Whether a design has to reject an unstable state."""
+        return all(target.needs_stability for target in self.targets)
+
     def recovered(self, name: str, recovery: Recovery) -> Any:
         """A field that `recover` keeps up to date, and that quantities may depend on."""
         self.partials.fields[name] = self.recoveries.setdefault(name, recovery).field

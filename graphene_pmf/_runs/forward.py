@@ -20,6 +20,7 @@ from .._setup.operating_points import OperatingPoint
 from .._setup.resolution import Resolution, extrapolates, for_contact, too_fine_for_contact
 from .assessment import finished, record_verification
 from .improvement import assess_with
+from .roughness import add_roughness
 from .scan_caveats import compare_smoothing, mark_peeling
 
 # The error of B that the mesh is refined towards if the case sets none, by the order of that error.
@@ -62,6 +63,7 @@ class ForwardRun:
                 if assumes_contact:
                     mark_peeling(result, setup)
                 compare_smoothing(result, setup)
+        add_roughness(result, self.controls, np.empty(0))
         result.summary["counts"] = dict(self.counts, ranks=world().size)
         return finished(result)
 

@@ -71,8 +71,11 @@ def design_result(search: Search, verified: VerifiedDesign) -> Result:
         result.warnings.extend(reasons)
     if setup.case.design.operating_points:
         summary["operating_points"] = [
-            {
-                "pressure_Pa": point.pressure,
+            ({} if point.voltage is None else {"voltage_V": point.voltage})
+            | {
+                "pressure_Pa": summary["controls"]["pressure_Pa"]
+                if point.pressure is None
+                else point.pressure,
                 "amplitude": point.amplitude,
                 "verified_misfit": found.misfit,
             }
@@ -116,6 +119,8 @@ def _at_point(case: Case, point: OperatingPoint) -> Case:
     """The case with an operating point's pressure and amplitude in place."""
     if point.pressure is not None:
         case = case.replace(load={"pressure": format_quantity(point.pressure, "pressure")})
+    if point.voltage is not None:
+        case = case.replace(gate={"voltage": format_quantity(point.voltage, "voltage")})
     if point.gain == 1:
         return case
     targets = [

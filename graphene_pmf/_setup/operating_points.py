@@ -8,10 +8,11 @@ from .prepared import PreparedCase
 
 
 class OperatingPoint(NamedTuple):
-    """A pressure, if not the case's own, and the factor on every target."""
+    """A pressure and a gate voltage, if not the case's own, and the factor on every target."""
 
     pressure: float | None = None
     gain: float = 1.0
+    voltage: float | None = None
     error: tuple[str, float] | None = None  # a key of `design.errors`, and its signed size
 
 
@@ -35,6 +36,8 @@ def _stated(setup: PreparedCase) -> list[OperatingPoint]:
     points, key = setup.case.design.operating_points, "design.operating_points.amplitude"
     if not points:
         return [OperatingPoint()]
+    if any(point.voltage is not None for point in points) and not setup.case.gate:
+        raise InputError("design.operating_points.voltage: it needs a [gate] table")
     if not setup.targets:
         raise InputError(f"{key}: it needs a target that is a field")
     wanted = [named_quantity(key, point.amplitude, setup.case.target[0].kind) for point in points]
@@ -46,4 +49,7 @@ def _stated(setup: PreparedCase) -> list[OperatingPoint]:
             f"{key}: the first must equal target.amplitude, since another target has a unit "
             "of its own"
         )
-    return [OperatingPoint(p.pressure, a / reference) for p, a in zip(points, wanted, strict=True)]
+    return [
+        OperatingPoint(p.pressure, a / reference, p.voltage)
+        for p, a in zip(points, wanted, strict=True)
+    ]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from .._errors import InputError
 from .._geometry.layers import RATIO, layered
 from .._geometry.triangulation import Triangulation
+from .._units import PERMITTIVITY
 from .prepared import PreparedCase
 
 AGREEMENT = 0.01  # between the misfits on two meshes; the finer is then within a third of it
@@ -125,11 +126,17 @@ class Resolution:
 
 
 def suspended_strain(setup: PreparedCase) -> float:
-    """About the strain of a flake under its pressure and tip, from Hencky's membrane."""
+    """About the strain of a flake: its prestrain, and Hencky's membrane under its loads."""
     case = setup.case
     tip = 1e9 * abs(case.tip.force) / setup.flake.area if case.tip and setup.flake else 0
-    load = (abs(case.load.pressure) + tip) * 1e-9 * setup.frame.sides.min()
-    return float(0.2 * (load / case.sheet.stretching_modulus) ** (2 / 3))
+    gate = 0.0
+    if case.gate:
+        volts = np.abs([case.gate.voltage, *(part.voltage for part in case.electrodes)]).max()
+        gate = PERMITTIVITY / 2 * (1e9 * volts / case.gate.distance) ** 2
+    load = (abs(case.load.pressure) + tip + gate) * 1e-9 * setup.frame.sides.min()
+    return float(0.2 * (load / case.sheet.stretching_modulus) ** (2 / 3)) + max(
+        *case.sheet.prestrain[:2], 0
+    )
 
 
 def spectral(setup: PreparedCase) -> bool:

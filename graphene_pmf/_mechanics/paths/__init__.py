@@ -7,7 +7,7 @@ import numpy as np
 from ..._case.loads import Loads
 from ..._errors import SolveError
 from ..newton import Newton
-from ..terms.base import Regime
+from ..terms.base import Regime, Snapped
 from ..terms.bubble import Bubble
 from .buckling import stabilise
 from .lowered import lower, surely_lines
@@ -50,6 +50,8 @@ def reach_equilibrium(newton: Newton, loads: Loads, effort: Effort) -> None:
         raise SolveError(f"no equilibrium: {failure}. {advice(newton, loads)}") from None
     try:
         press(newton, loads, patient=True)
+    except Snapped:
+        raise
     except SolveError as failure:
         lay_down(newton, loads)
         try:  # it may be peeling, or wrinkling more finely than the mesh
@@ -65,6 +67,8 @@ def advice(newton: Newton, loads: Loads) -> str:
     remedies = {
         "remove solver.petsc_options": case.solver.petsc_options,
         "lower the load": loads.pressure or loads.local_pressure,
+        "lower the voltage": case.gate,
+        "pull less": case.actuators,
         "move the edges less": loads.edge_displacement,
         "lower sheet.prestrain": any(case.sheet.prestrain),
         "round the substrate's edges more": loads.surface,

@@ -6,12 +6,13 @@ from ..._case.loads import Loads
 from ..._errors import SolveError
 from ..arrays import owned
 from ..newton import Newton
-from ..terms.base import Regime
+from ..terms.base import EnergyTerm, Regime, Snapped
 from ..terms.measured import MeasuredHeight
 
 # Newton steps: for a solve, for one of a design's many trials, and for one step in load.
 _PATIENT, _HASTY, _PER_LOAD_STEP = 200, 40, 50
 _FIRST_LOAD_STEP, _LEAST_LOAD_STEP = 0.25, 0.01
+_LIMIT_FOUND = 0.003  # the relative width to which a limit is bracketed
 
 
 def press(newton: Newton, loads: Loads, patient: bool) -> None:
@@ -25,7 +26,28 @@ def press(newton: Newton, loads: Loads, patient: bool) -> None:
     except SolveError as failure:
         if not patient:
             raise
+        if isinstance(failure, Snapped) and failure.term:
+            return _up_to_the_limit(newton, loads, failure.term)
         _raise_in_steps(newton, loads, failure)
+
+
+def _up_to_the_limit(newton: Newton, loads: Loads, term: EnergyTerm) -> None:
+    """Raise one term's load by bisection: to all of it, or else to the most that holds."""
+    plate, holds, fails = newton.plate, 0.0, 1.0
+    lay_down(newton, term.ramp(loads, 0.0))
+    state, trial = plate.snapshot(), 0.5
+    while holds < 1:
+        plate.restore(state, term.ramp(loads, trial))
+        try:  # close below a limit, Newton's method stays where the sheet is stable
+            newton.relax(_PER_LOAD_STEP, while_stable=holds > trial / 2)
+        except SolveError:
+            fails = trial
+            if fails - holds < _LIMIT_FOUND * fails or fails < 1e-6:
+                raise Snapped(term.limit(loads, (holds + fails) / 2)) from None
+        else:
+            state, holds, fails = plate.snapshot(), trial, fails if trial < fails else 1.0
+        # A trial that failed from afar is made again from close by.
+        trial = fails if fails - holds < _LIMIT_FOUND * fails else (holds + fails) / 2
 
 
 def lay_down(newton: Newton, loads: Loads) -> None:

@@ -8,6 +8,7 @@ from weakref import proxy
 import ufl
 
 from ..._case.loads import Loads
+from ..._errors import SolveError
 from ..._setup.prepared import PreparedCase
 from ..._types import Array
 
@@ -43,6 +44,14 @@ class Step(NamedTuple):
     size: float = 0.0  # relative to the state; Newton's method ends when every size is tiny
     longest: float = 1.0  # the greatest fraction of the step that may be taken
     deflection: Callable[[float], Array] | None = None  # w after a fraction, if not straight
+
+
+class Snapped(SolveError):
+    """A term's load has no equilibrium beyond some size. The path then looks for that size."""
+
+    def __init__(self, message: str, term: "EnergyTerm | None" = None) -> None:
+        super().__init__(message)
+        self.term = term
 
 
 class Coupling(NamedTuple):
@@ -98,6 +107,14 @@ class EnergyTerm:
     def ramp(self, loads: Loads, fraction: float) -> Loads:
         """The loads with this term's part at a fraction of its full size."""
         return loads
+
+    def pressing(self) -> float:
+        """The largest pressure that it puts on the sheet."""
+        return 0.0
+
+    def limit(self, loads: Loads, fraction: float) -> str:
+        """What to say if it has `Snapped`, and this fraction of its load is the most that holds."""
+        raise NotImplementedError
 
     def follow(self) -> None:
         """Update whatever the form takes from NumPy, after the sheet has moved."""

@@ -6,7 +6,7 @@ import ufl
 
 from ..._setup.prepared import PreparedCase
 from ..._types import Array
-from ..arrays import largest, owned
+from ..arrays import largest
 from .base import EnergyTerm, Regime, Step
 
 
@@ -42,7 +42,7 @@ class Suspension(EnergyTerm):
         A slack membrane has no stiffness at first, so it is lent the tension that it will get.
         """
         plate = self.plate
-        tension = 0.05 * largest(plate.comm, abs(owned(plate.inputs["pressure"]))) ** (2 / 3)
+        tension = 0.05 * sum(term.pressing() for term in plate.terms) ** (2 / 3)
         least = 0.01 * (tension + plate.stretching.typical_strain()) + plate.scales.kappa
         if plate.regime is Regime.WRINKLING:  # the compression is never much more than this
             least = 0.01 * plate.stretching.bearable

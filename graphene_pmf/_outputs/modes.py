@@ -1,0 +1,67 @@
+"""The modes of a result, and their files."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+from matplotlib.tri import Triangulation
+
+from .._atomic import staged
+from .._types import Array
+from .figure_style import DIVERGING, DPI, length_scale
+from .notebook import showable
+
+_DRAWN = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Modes:
+    """`summary` is what modes.json holds. `shapes` (modes, P) is w at `xy_nm`, with a peak of 1."""
+
+    summary: dict[str, Any]
+    xy_nm: Array
+    triangles: Array
+    shapes: Array
+
+    def _lines(self) -> list[str]:
+        hertz, text = self.summary["frequencies_Hz"], EngFormatter("Hz")
+        return [f"mode {k + 1}: {text(float(f'{value:.4g}'))}" for k, value in enumerate(hertz)]
+
+    def plot(self) -> Figure:
+        """The shapes of the lowest modes."""
+        width, height = np.ptp(self.xy_nm, axis=0)
+        nm, unit = length_scale(max(width, height))
+        count = min(len(self.shapes), _DRAWN)
+        columns = min(count, 2 if width > 2 * height else 3)
+        rows, aspect = -(-count // columns), np.clip(height / width, 0.2, 1.8)
+        figure = Figure(
+            (3.6 * columns + 1, rows * (3 * aspect + 0.7) + 0.4), DPI, layout="constrained"
+        )
+        mesh = Triangulation(self.xy_nm[:, 0] / nm, self.xy_nm[:, 1] / nm, self.triangles)
+        for k, title in enumerate(self._lines()[:count]):
+            axes = figure.add_subplot(rows, columns, k + 1, aspect="equal")
+            image = axes.tripcolor(
+                mesh, self.shapes[k], shading="gouraud", cmap=DIVERGING, clim=(-1, 1)
+            )
+            axes.set(title=title, xlabel=f"x ({unit})", ylabel=f"y ({unit})", facecolor="0.85")
+        figure.colorbar(image, ax=figure.axes, label="w, relative to its peak", shrink=0.8)
+        if self.summary["warnings"]:
+            figure.suptitle(
+                "Caution: " + self.summary["warnings"][0], fontsize=9, color="firebrick"
+            )
+        return showable(figure)
+
+    def _write(self, out: Path) -> None:
+        with staged(out) as directory:
+            self.plot().savefig(directory / "modes.png")
+            np.savez(
+                directory / "modes.npz",
+                xy_nm=self.xy_nm,
+                triangles=self.triangles,
+                shapes=self.shapes,
+            )
+            (directory / "modes.json").write_text(json.dumps(self.summary, indent=2) + "\n")
