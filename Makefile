@@ -24,3 +24,5 @@ benchmark: install
 
 accuracy: install
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/accuracy_scans.py
+	$(BIN)/python benchmarks/accuracy_electrons.py

@@ -13,9 +13,10 @@ import graphene_pmf as pmf
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import contact_cases
+import device_cases
 import numpy as np
 from axisymmetric import drum
-from cases import ROWS, cell, design, disc, error, to_design
+from cases import ROWS, cell, design, disc, error, scaled, to_design
 from collocation import Collocation, rhombus
 from contact_cases import bubble, hole, tent
 
@@ -54,6 +55,21 @@ def forward() -> None:
         actual = error(result.fields["B_T"], truth(*result.fields["xy_nm"].T))
         factor = np.exp(abs(np.log(estimate(result) / actual)))
         row(divisions, held(actual, most, ".2%"), held(factor, 2, ".2f"))
+
+
+def default() -> None:
+    row("Default solve", "Error of B", "Factor between it and its estimate")
+    for name, nm, rows in (
+        ("10 nm", 10, ROWS),
+        ("10 nm, steep", 10, scaled(4)),
+        ("1 µm", 1000, scaled(200)),
+        ("10 nm, K = 4", 10, design(to_design("triangles", 10, 4)).case.substrate.coefficients),
+    ):
+        result = pmf.solve(cell(domain={"size": f"{nm} nm"}, substrate={"coefficients": rows}))
+        truth = Collocation(rows, rhombus(nm), n=63)(*result.fields["xy_nm"].T)
+        actual = error(result.fields["B_T"], truth)
+        factor = np.exp(abs(np.log(estimate(result) / actual)))
+        row(name, held(actual, 0.003, ".3%"), held(factor, 2, ".2f"))
 
 
 def designed(pattern: str, tesla: float, order: int, best: float, **tables: object) -> str:
@@ -118,8 +134,24 @@ def contact() -> None:
     )
 
 
+def devices() -> None:
+    row("Gated drum", "Deflection / gap", "Frequency")
+    for load, *wanted in (0.3, 0.08566, 2.2460), (0.785, 0.4071, 0.876):
+        pairs = zip(device_cases.drum_figures(load), wanted, strict=True)
+        row(f"λ = {load}", *(held(abs(a / b - 1), 0.01, ".2%") for a, b in pairs))
+    hidden = device_cases.hidden_electrodes(None, 32)
+    row("Hidden electrodes", held(hidden.verified_misfit, 0.05, ".3f"))
+    row(
+        "Shaped ribbon",
+        held(design(device_cases.uniform_ribbon(None)).verified_misfit, 0.05, ".3f"),
+    )
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (forward, designs, others, flakes, contact)}
+    parts = {
+        part.__name__: part
+        for part in (forward, default, designs, others, flakes, contact, devices)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()
         print()

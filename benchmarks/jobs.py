@@ -6,11 +6,13 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import graphene_pmf as pmf  # first, so that each rank gets one BLAS thread
 
 ROWS = [[1, 0, 0.06, 0.02], [0, 1, 0.05, -0.03], [1, 1, -0.04, 0.01], [2, -1, 0.005, 0.0]]
+PATTERNS = ("triangles", "kagome", "stripes", "rhombus")
 FRESH_LU = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 
 
@@ -74,14 +76,47 @@ def forward(divisions: int) -> dict[str, Any]:
     return {"seconds": min(first, timed(lambda: pmf.solve(case))[0]), "megabytes": megabytes}
 
 
-def design(tesla: int) -> dict[str, Any]:
-    """The best of two; the first also loads everything."""
-    case = triangles(f"{tesla} T")
-    return {"seconds": min(timed(lambda: pmf.design(case, progress=False))[0] for _ in range(2))}
+def design(number: int) -> dict[str, Any]:
+    """One of the four patterns at 100 T; or from 4 on, triangles on 1 µm at that order."""
+    if number < len(PATTERNS):
+        case = triangles("100 T").replace(target={"pattern": PATTERNS[number]})
+    else:
+        case = triangles("0.1 T", number).replace(domain={"size": "1 um"}, load=None)
+    pmf.design(triangles(), progress=False)  # to load and compile
+    seconds, result = timed(lambda: pmf.design(case, progress=False))
+    return {"seconds": seconds, "misfit": result.verified_misfit, "package": pmf.__file__}
+
+
+def peer(order: int) -> dict[str, Any]:
+    """Our solve and the collocation solver's, each on its coarsest grid with B good to 1 %."""
+    import numpy as np
+
+    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+    from cases import error
+    from collocation import Collocation, rhombus
+
+    rows = pmf.design(triangles(order=order), progress=False).case.substrate.coefficients
+    truth, case = Collocation(rows, rhombus(10), n=63), cell(substrate={"coefficients": rows})
+    points = np.random.default_rng(0).random((2000, 2))
+
+    def ours(n: int) -> tuple[float, float]:
+        domain = {"divisions": n, "extrapolate": True}
+        seconds, result = timed(lambda: pmf.solve(case.replace(domain=domain)))
+        return seconds, error(result.fields["B_T"], truth(*result.fields["xy_nm"].T))
+
+    def theirs(n: int) -> tuple[float, float]:
+        seconds, result = timed(lambda: Collocation(rows, rhombus(10), n=n))
+        return seconds, error(result.at(points), truth.at(points))
+
+    found = {}
+    for solver, sizes in (ours, range(16, 200, 4)), (theirs, range(9, 63, 2)):
+        n = next(n for n in sizes if solver(n)[1] <= 0.01)
+        found[solver.__name__] = min(solver(n)[0] for _ in range(7)), n
+    return found
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (baseline, gradient, forward, design)}
+    jobs = {job.__name__: job for job in (baseline, gradient, forward, design, peer)}
     measured = jobs[sys.argv[1]](int(sys.argv[2]))
 
     from mpi4py import MPI

@@ -1,7 +1,11 @@
-"""Measure speed and memory as ratios within one run: `make benchmark`, on an idle machine."""
+"""Measure speed and memory as ratios within one run: `make benchmark`, on an idle machine.
+
+`python benchmarks/run.py peer scaling` runs only those parts.
+"""
 
 import json
 import math
+import os
 import shutil
 import subprocess
 import sys
@@ -10,8 +14,10 @@ import time
 from pathlib import Path
 from typing import Any
 
+PATTERNS = ("triangles", "kagome", "stripes", "rhombus")
 HERE = Path(__file__).parent
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+RELEASE = "5090528"  # the commit that designs are timed against
 NEAR_BEST = 1.01 * 0.401  # within 1 % of the best known misfit for triangles at 10 T
 CASE = """
 domain = {shape = "rhombus", size = "10 nm"}
@@ -21,10 +27,12 @@ target = {pattern = "triangles", amplitude = "10 T"}
 """
 
 
-def job(name: str, number: int, ranks: int = 1) -> dict[str, Any]:
+def job(name: str, number: int, ranks: int = 1, package: str = "") -> dict[str, Any]:
     launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, sys.executable, str(HERE / "jobs.py"), name, str(number)]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    environment = os.environ | {"PYTHONPATH": package or str(HERE.parent)}
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=environment)
+    return json.loads(done.stdout)
 
 
 def command_time(*arguments: str) -> float:
@@ -47,7 +55,36 @@ def report(what: str, value: float, goal: float, detail: str, most: bool = False
     )
 
 
-def against_baseline() -> None:
+def release() -> None:
+    """A speed-up counts only if the misfit is no worse, to the 0.002 that a mesh can tell."""
+    names = {8: "K = 8", 16: "K = 16"} | dict(enumerate(f"{name} at 100 T" for name in PATTERNS))
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.check_output(
+            ["git", "archive", RELEASE, "graphene_pmf"], cwd=HERE.parent
+        )
+        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+        for number, name in names.items():
+            now, then = job("design", number), job("design", number, package=old)
+            assert then["package"].startswith(old)
+            detail = " against ".join(
+                "{seconds:.1f} s, {misfit:.3f}".format(**r) for r in (now, then)
+            )
+            ratio = then["seconds"] / now["seconds"] * (now["misfit"] <= then["misfit"] + 0.002)
+            report(f"Speed-up over {RELEASE}, {name}", ratio, 3, detail)
+
+
+def largest() -> None:
+    found = job("design", 32)
+    report("Misfit at K = 32", found["misfit"], 0.125, f"{found['seconds']:.0f} s", most=True)
+
+
+def peer() -> None:
+    (ours, divisions), (theirs, points) = job("peer", 4).values()
+    detail = f"{ours:.3f} s on {divisions} divisions against {theirs:.3f} s on {points} points"
+    report("Time over the collocation solver's, K = 4", ours / theirs, 5, detail, most=True)
+
+
+def baseline() -> None:
     with tempfile.TemporaryDirectory() as directory:
         case = Path(directory) / "triangles.toml"
         case.write_text(CASE)
@@ -80,15 +117,18 @@ def scaling() -> None:
     report("Exponent of time in unknowns", exponent, 1.2, detail, most=True)
     for what, one, two in (
         ("solve at 256 divisions", large, shared),
-        ("design at 100 T", job("design", 100), job("design", 100, ranks=2)),
+        ("design at 100 T", job("design", 0), job("design", 0, ranks=2)),
     ):
         detail = f"{one['seconds']:.1f} s against {two['seconds']:.1f} s"
         report(f"Speed-up on 2 ranks, {what}", one["seconds"] / two["seconds"], 1.6, detail)
 
 
+def start() -> None:
+    report("Time of `--help`, s", command_time("--help"), 0.3, "", most=True)
+
+
 if __name__ == "__main__":
     print("| Measure | Result | Goal | | Detail |\n|---|---|---|---|---|")
-    against_baseline()
-    gradients()
-    scaling()
-    report("Time of `--help`, s", command_time("--help"), 0.3, "", most=True)
+    parts = {p.__name__: p for p in (release, largest, peer, baseline, gradients, scaling, start)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

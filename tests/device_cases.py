@@ -10,19 +10,20 @@ TENSION, DENSITY = 358.1 * 1.169 * 0.005, 7.6e-7  # N/m at the prestrain below; 
 
 def volts(load):
     """The voltage at which λ = ε0 V² R²/(2 T d³) has this value, for `gated_drum`."""
-    return np.sqrt(2 * load * TENSION * 20e-9**3 / 8.8541878e-12) / 5e-6
+    return np.sqrt(2 * load * TENSION * 5e-9**3 / 8.8541878e-12) / 10e-6
 
 
 def gated_drum(load, divisions=None):
-    gate = {"voltage": f"{volts(load)} V", "distance": "20 nm"}
-    return disc(10_000, divisions, sheet={"prestrain": 0.005}, gate=gate)
+    """The gap is small, because the reference has a constant tension and no bending stiffness."""
+    gate = {"voltage": f"{volts(load)} V", "distance": "5 nm"}
+    return disc(20_000, divisions, sheet={"prestrain": 0.005}, gate=gate)
 
 
 def drum_figures(load, divisions=None):
     """The centre's deflection over the gap, and the frequency as x in x √(T/ρ)/(2πR)."""
     result = pmf.solve(gated_drum(load, divisions))
     hertz = pmf.modes(result, count=1).summary["frequencies_Hz"][0]
-    return -result.summary["deflection_nm"][0] / 20, hertz * 2 * np.pi * 5e-6 / np.sqrt(
+    return -result.summary["deflection_nm"][0] / 5, hertz * 2 * np.pi * 10e-6 / np.sqrt(
         TENSION / DENSITY
     )
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from cases import KAGOME, ROWS, cell, design, disc, scaled, to_design
 from contact_cases import feature
+from device_cases import electrode, ribbon
 from mpi4py import MPI
 
 import graphene_pmf as pmf
@@ -53,5 +54,17 @@ case = cell(9, substrate={"coefficients": ROWS}, target=KAGOME, design={"operati
 functional = pmf.reduced_functional(case)
 arrays["gradient"] = functional.derivative().values
 arrays["tangent"] = float(functional.tlm(functional.controls[0].control))
+pads = [electrode(120, -60, 420, 250, 30, 30)]
+gated = disc(1000, 4, sheet={"prestrain": 0.001}, gate={"distance": "100 nm"}, electrodes=pads)
+arrays["frequencies"] = pmf.modes(pmf.solve(gated), count=3).summary["frequencies_Hz"]
+pulls = [{"x": "190 nm", "y": "100 nm", "width": "90 nm", "force": ["10 nN", "30 nN"]}]
+pulled = ribbon(8, sheet={"prestrain": 0.002}, actuators=pulls, outline={"order": 2})
+for observable, device, controls in (
+    ("frequency", gated, ["gate", "electrodes"]),
+    ("rippling", pulled, ["actuators", "outline"]),
+):
+    goal = {"observable": observable, "goal": "maximize"}
+    functional = pmf.reduced_functional(device.replace(target=goal, design={"controls": controls}))
+    arrays[observable] = functional.derivative().values
 if MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1:
     np.savez(sys.argv[1], **arrays)

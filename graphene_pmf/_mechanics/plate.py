@@ -125,7 +125,7 @@ class DiscretePlate:
                 x = self.geometry(loads)
                 if np.any(self.spaces.cell_sizes(x) / self._rest_sizes < _SQUEEZED):
                     raise SolveError("this outline squeezes the mesh flat; make it smoother")
-            self.spaces.mesh.geometry.x[:, :2] = x
+            self.spaces.reshape(x)
             self.points = self.spaces.node_points() * self.scales.length
         self.loads = loads
         with together(self.comm):

@@ -1,6 +1,8 @@
 """The overview: target, achieved field and substrate side by side."""
 
+import re
 from dataclasses import dataclass
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -257,6 +259,9 @@ def _headline(result: Result) -> str:
     return crystal + "   ·   ".join(parts)
 
 
+_SHOWN = ("B is not resolved where", "the design is limited")
+
+
 def _caption(result: Result, canvas: _Canvas, panels: list[_Panel]) -> str:
     parts = [f"Undeformed positions; zigzag axis at {result.case.sheet.zigzag_angle:.4g}° to x."]
     if (factor := result.case.sheet.field_factor) != 1:
@@ -269,5 +274,10 @@ def _caption(result: Result, canvas: _Canvas, panels: list[_Panel]) -> str:
         parts.append(f"Hatched /// : {where}, where the field is not reliable.")
     if any(panel.hatched is not None and panel.hatched.any() for panel in panels):
         parts.append("Hatched \\\\\\ : no weight in the misfit.")
-    cautions = (f"Caution: {caveat}." for caveat in scan_caveats(result))
-    return "\n".join(["  ".join(parts), *cautions])
+    cautions = scan_caveats(result)
+    # The first clause of each warning that neither the hatching nor a scan's caveat has shown.
+    clauses = (re.split(r"[;:(]|\. ", text)[0].strip() for text in result.warnings)
+    others = [text for text in dict.fromkeys(clauses) if not text.startswith(_SHOWN)]
+    if others and not cautions:
+        cautions = [shorten("; ".join(others), 130) + " (see the warnings)"]
+    return "\n".join(["  ".join(parts), *(f"Caution: {text}." for text in cautions)])

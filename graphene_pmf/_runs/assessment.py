@@ -29,6 +29,7 @@ from .crystal import (
     missing_bending_modulus,
 )
 
+_NOTHING = 1e-5  # in any observable's working unit, a difference that does not matter
 _SAME_NUMBER = 0.05  # the relative change on a finer mesh at which a single number is doubted
 
 
@@ -153,10 +154,10 @@ def record_verification(result: Result, found: Findings) -> None:
             {"verified_value": next(numbers)} if "goal" in entry else {}
         )
         value, verified = entry.get("value"), entry.get("verified_value")
-        if verified is not None and abs(value - verified) > _SAME_NUMBER * abs(verified) + 1e-6:
+        if verified is not None and abs(value - verified) > _SAME_NUMBER * abs(verified) + _NOTHING:
             result.warnings.append(
-                f"the mesh is too coarse: {entry['observable']} is {value:.3g} {entry['unit']} on "
-                f"it and {verified:.3g} on one twice as fine; raise domain.divisions"
+                f"the mesh is too coarse: {entry['observable']} is {value:.3g} on it and "
+                f"{verified:.3g} {entry['unit'] + ' ' * bool(entry['unit'])}on one twice as fine; raise domain.divisions"
             )
     if misfit is not None and abs(misfit - summary["misfit"]) > 4.5 * AGREEMENT:
         result.warnings.append(

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from .._errors import InputError
 from .._geometry.layers import RATIO, layered
 from .._geometry.triangulation import Triangulation

@@ -81,6 +81,12 @@ class Spaces(ABC):
         """The space in which the mesh moves."""
         return self.space(2, self.mesh.ufl_domain().ufl_coordinate_element().degree)
 
+    def reshape(self, x: Array) -> None:
+        """Move the mesh. `spacing` stays that of the mesh at rest."""
+        _ = self.spacing
+        self.mesh.geometry.x[:, :2] = x
+        vars(self).pop("weights", None)
+
     def moved(self, energy: ufl.Form, state: Any, shift: Any) -> ufl.Form:
         """The derivative of an energy's first variation as the mesh moves by `shift`."""
         residual = ufl.derivative(energy, state)

@@ -7,6 +7,9 @@ from ..terms.base import Regime
 
 MOST_STEPS = 400  # of Newton's method; a contact line or a wrinkle moves by a cell or two in each
 _NUDGES = 8  # before the state is given up as unstable
+# A widened contact line can slip between two nodes at next to no cost. A sheet that comes back from
+# two nudges to within this share of its energy counts as stable.
+_NEUTRAL = 1e-6
 _ROUGHLY = 0.03  # the step at which a thicker sheet has gone far enough
 _THINNER = 5.0  # the factor between one bending stiffness and the next
 
@@ -38,7 +41,10 @@ def _thicker_sheets(newton: Newton) -> list[float]:
 
 def _descend(newton: Newton, tolerance: float | None, nudges: int) -> None:
     newton.relax(MOST_STEPS, tolerance)
+    adhesion, level = newton.plate.adhesion, newton.energy()
     for attempt in range(nudges):
+        if attempt == 2 and adhesion and adhesion.widened:
+            newton.stable |= abs(newton.energy() - level) < _NEUTRAL * abs(level)
         if newton.stable:
             return
         newton.counts["nudges"] += 1
