@@ -61,7 +61,7 @@ def default() -> None:
     row("Default solve", "Error of B", "Factor between it and its estimate")
     for name, nm, rows in (
         ("10 nm", 10, ROWS),
-        ("10 nm, steep", 10, scaled(4)),
+        ("10 nm, steep", 10, scaled(3.5)),
         ("1 µm", 1000, scaled(200)),
         ("10 nm, K = 4", 10, design(to_design("triangles", 10, 4)).case.substrate.coefficients),
     ):

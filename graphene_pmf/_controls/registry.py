@@ -98,6 +98,7 @@ class ControlSet:
             self._ground = setup.scan.surface, setup.scan.wavelength
 
         self._depth_factor, self._turn = 1.0, 0.0  # errors of fabrication
+        self._extremes: tuple[Array, dict[str, float]] | None = None  # the last that were found
 
         ends = np.cumsum([0, *(len(control.values) for control in self.designed)])
         self.size = int(ends[-1])
@@ -159,6 +160,7 @@ class ControlSet:
         changed = {control: control._with_error(name, size) for control in self.all}
         other.all, other.designed = list(changed.values()), [changed[c] for c in self.designed]
         other.slices = {changed[control]: part for control, part in self.slices.items()}
+        other._extremes = None
         return other
 
     def pack(self, values: Callable[[Control], Array]) -> Array:
@@ -203,13 +205,13 @@ class ControlSet:
 
     def surface_extremes(self, x: Array) -> dict[str, float]:
         """The substrate's greatest slope, and its height from peak to valley in nm."""
-        count = int(np.clip(32 * self.waves, 96, 512))
-        with np.errstate(all="ignore"):
-            surface = (self.loads(x).surface or flat)(self.setup.samples(count))
-        return {
-            "max_slope": float(np.hypot(surface[:, 1], surface[:, 2]).max()),
-            "max_height": float(np.ptp(surface[:, 0])),
-        }
+        if self._extremes is None or not np.array_equal(x, self._extremes[0]):
+            count = int(np.clip(32 * self.waves, 96, 512))
+            with np.errstate(all="ignore"):
+                surface = (self.loads(x).surface or flat)(self.setup.samples(count))
+            slope, height = np.hypot(surface[:, 1], surface[:, 2]).max(), np.ptp(surface[:, 0])
+            self._extremes = x.copy(), {"max_slope": float(slope), "max_height": float(height)}
+        return self._extremes[1]
 
     def weakened(self, x: Array, factor: float) -> Array:
         return self.pack(lambda control: control._weakened(self.values(control, x), factor))

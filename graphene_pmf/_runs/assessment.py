@@ -156,8 +156,8 @@ def record_verification(result: Result, found: Findings) -> None:
         value, verified = entry.get("value"), entry.get("verified_value")
         if verified is not None and abs(value - verified) > _SAME_NUMBER * abs(verified) + _NOTHING:
             result.warnings.append(
-                f"the mesh is too coarse: {entry['observable']} is {value:.3g} on it and "
-                f"{verified:.3g} {entry['unit'] + ' ' * bool(entry['unit'])}on one twice as fine; raise domain.divisions"
+                f"the mesh is too coarse: {entry['observable']} changes from {value:.3g} to "
+                f"{verified:.3g} on one twice as fine; raise domain.divisions"
             )
     if misfit is not None and abs(misfit - summary["misfit"]) > 4.5 * AGREEMENT:
         result.warnings.append(

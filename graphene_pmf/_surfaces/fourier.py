@@ -29,7 +29,7 @@ class Waves:
         m, self._row = np.unique(modes[:, 0], return_inverse=True)
         n, self._column = np.unique(modes[:, 1], return_inverse=True)
         xi = 2j * np.pi * frame.fractional(points)
-        self._first, self._second = np.exp(xi[:, :1] * m), np.exp(xi[:, 1:] * n)
+        self._first, self._second = _powers(xi[:, 0], m), _powers(xi[:, 1], n)
 
     def combine(self, coefficients: Array) -> Array:
         """The real parts (P, k) of the sums with complex coefficients (N, k)."""
@@ -47,6 +47,15 @@ class Waves:
         """The sums (N, k) over the points of each function times values (P, k)."""
         sums = [(self._first.T * column) @ self._second for column in values.T]
         return np.stack(sums, axis=-1)[self._row, self._column]
+
+
+def _powers(phase: Array, orders: Array) -> Array:
+    """exp(phase × order) as (P, orders). Products are much cheaper than exponentials."""
+    table, steps = np.empty((len(orders), len(phase)), dtype=complex), np.diff(orders, prepend=0)
+    factors = {step: np.exp(step * phase) for step in set(steps)}
+    for k, step in enumerate(steps):
+        np.multiply(table[k - 1] if k else 1, factors[step], out=table[k])
+    return table.T
 
 
 def derivative_factors(frame: Frame, modes: Array) -> Array:
