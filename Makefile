@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: install test demo lint floors benchmark accuracy
+.PHONY: install test demo lint floors benchmark accuracy gallery
 
 install:
 	@bash scripts/setup.sh
@@ -21,6 +21,9 @@ floors: install
 
 benchmark: install
 	$(BIN)/python benchmarks/run.py
+
+gallery: install
+	$(BIN)/python scripts/gallery.py
 
 accuracy: install
 	$(BIN)/python benchmarks/accuracy.py
