@@ -24,10 +24,10 @@ PAGE, PICTURES = ROOT / "docs/gallery.md", ROOT / "docs/gallery"
 PIXELS = 900, 600  # the largest picture
 HEAD = """# Gallery
 
-Run a script with `python demos/NAME.py`. It checks its own answer and writes under `out/`, and all but
-`image_to_gds.py` also run under `mpiexec`. A case file has its command in its first lines.
-`make gallery` writes this page. Times are for one core of a busy [machine](performance.md), with start-up
-and figures.
+Run a script with `python demos/NAME.py`. It checks its own answer and writes under `out/`, and
+all but `image_to_gds.py` also run under `mpiexec`. A case file has its command in its first lines.
+`make gallery` writes this page. Times are for one core of a busy [machine](performance.md), with
+start-up and figures.
 
 | Demo | Time | |
 |---|---|---|

@@ -29,8 +29,8 @@ _ZONE = 3.0
 # Of the reach: the opening where a sheet with the same shape further out would have a sharp kink.
 _TOUCHING = 1 - np.cos(np.pi / 2 - 1)
 DESCENT = 16  # steps at least, or a lowered sheet may jump a barrier that it would not cross
-# A lowered sheet lines any surface on which `peeling` stays below this. The true limit is 1.6 on a
-# cosine; docs/accuracy.md has others.
+# A lowered sheet lines any surface on which `peeling` stays below this. That leaves a margin: the
+# true limit is 1.6 on a cosine.
 LINES = 1.0
 _FLIPS = 4  # a node that has stuck and come loose this often counts as loose, or it may never stop
 
