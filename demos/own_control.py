@@ -1,7 +1,7 @@
 """A control of your own: a ring of pressure, from a gate under a drum."""
 
 import numpy as np
-from common import field_of, say
+from common import OUT, field_of, say
 
 import graphene_pmf as pmf
 
@@ -25,6 +25,7 @@ drum = pmf.Case(domain={"shape": "disc", "size": "1 um"}, load={"pressure": "5 b
 wanted = field_of(pmf.solve(drum, controls=[RingGate(300, 2e6)]))
 case = drum.replace(target={"function": wanted, "weight": "r < 400"})
 result = pmf.design(case, controls=[RingGate(250, 1e6)])
+result.save(OUT / "own_control")
 
 say(f"found {result.summary['controls']['ring']}, with a misfit of {result.verified_misfit:.4f}")
 assert np.allclose(result.summary["controls"]["ring"], [300, 2e6], rtol=0.02)

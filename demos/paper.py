@@ -1,4 +1,4 @@
-"""The paper's eight cases, laid out as its two figures. It takes a few minutes.
+"""The paper's eight cases, laid out as its two figures.
 
 Four patterns at 10 T and at 100 T, with K = 2, η = 1e-9 and 100 bar on a 10 nm rhombus. A row
 shows the target, the achieved field, and the substrate in units of L.

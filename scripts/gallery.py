@@ -43,7 +43,7 @@ def row(demo: Path, out: Path) -> str:
     subprocess.run(command, check=True, env=os.environ | {"DEMO_OUT": str(out)})
     seconds, shown = time.perf_counter() - begun, ""
     title = text.splitlines()[0].strip('#" ').split(" Run:")[0]
-    if pictures := sorted(out.glob("*.png" if demo.stem == "paper" else "**/overview.png")):
+    if pictures := sorted(out.rglob("overview.png")) or sorted(out.rglob("*.png")):
         name = demo.name.replace(".", "_") + ".webp"
         with Image.open(pictures[-1]) as picture:
             picture.thumbnail(PIXELS)
@@ -56,15 +56,15 @@ def front_page(out: Path) -> None:
     """What a lab gets from one case: the field, the mask and the bands."""
     result = pmf.load_result(out)
     pmf.export(result, out / "masks", format=["gds"])
-    bands = pmf.bands(result, count=6)
-    figure = Figure((13, 3.7), 110, layout="constrained")
+    bands = pmf.bands(result, count=24)
+    figure = Figure((13, 3), 110, layout="constrained")
     wanted, mask, achieved, spectrum = figure.subplots(1, 4)
     cells = {cell.name: cell for cell in gdstk.read_gds(out / "masks/substrate.gds", 1e-9).cells}
     period = cells["PERIOD"].polygons
     low, high = np.array(next(p for p in period if p.layer == 0).bounding_box())
     for polygon in (p for p in period if p.layer == 1):
         for shift in (0, high[0] - low[0]):
-            mask.fill(*(polygon.points + np.array([shift, 0])).T, color="0.25", linewidth=0)
+            mask.fill(*(polygon.points + np.array([shift, 0])).T, color="0.25", antialiased=False)
     extent = low[0], 2 * high[0] - low[0], low[1], high[1]
     x, y = np.meshgrid(np.linspace(*extent[:2], 240), np.linspace(*extent[2:], 210))
     fields = result.at(np.stack([x, y], axis=-1))
@@ -75,7 +75,7 @@ def front_page(out: Path) -> None:
         )
         figure.colorbar(image, label="B (T)", shrink=0.7)
     titles = "1. The wanted field", "2. The mask: dark is etched"
-    titles += (f"3. Its field, with a misfit of {result.verified_misfit:.3f}",)
+    titles += (f"3. Its field (misfit {result.verified_misfit:.3f})",)
     for axes, title in zip((wanted, mask, achieved), titles, strict=True):
         axes.set(title=title, xlim=extent[:2], ylim=extent[2:], aspect="equal")
         axes.set(xlabel="x (nm)", ylabel="y (nm)")

@@ -45,7 +45,10 @@ def drum(radius, pressure, C=358.1, D=2.34e-19, nu=0.169):
     return -np.trapezoid(r * y[0], r) * radius * slope, field
 
 
-# The membranes below have a sharp contact line, at which N Δθ²/2 = Γ. Lengths are in nm.
+# The membranes below have a sharp contact line. Lengths are in nm. The substrate has no friction, so
+# it pushes along its normal. Where it has the slope s, and the free sheet leaves it with the slope t,
+#     N_stuck (1 + s²) = N_free (1 + s t),    Γ = N_stuck s²/2 + N_free (t²/2 − s t).
+# On level ground, or for small slopes, that is N Δθ²/2 = Γ.
 C, NU, ADHESION = 358.1, 0.169, 0.45
 
 
@@ -57,7 +60,11 @@ def _march(start, end, state, slope, free=False, stop=None):
         hoop = C * (1 - NU**2) * u / r + NU * radial
         hoop = max(hoop, 0) if free else hoop
         strain, tilt = (radial - NU * hoop) / (C * (1 - NU**2)), slope(r, radial)
-        return [strain - tilt**2 / 2, (hoop - radial) / r, tilt, 2 * np.pi * r * w]
+        change = (hoop - radial) / r
+        if not free:
+            bend = (slope(r + 1e-4, radial) - slope(r - 1e-4, radial)) / 2e-4
+            change = (change - tilt * radial * (tilt / r + bend)) / (1 + tilt**2)
+        return [strain - tilt**2 / 2, change, tilt, 2 * np.pi * r * w]
 
     if stop:
         stop.terminal = True
@@ -80,10 +87,12 @@ def spanned_hole(radius, rim, rounding):
         return max(rim - r, 0) / np.sqrt(rounding**2 - max(rim - r, 0) ** 2)
 
     def outside(tension):
-        line = rim - rounding * np.sin(np.arctan(_kink(tension)))
-        return _march(line, radius, _even(line, tension), slope)[1]
+        s = _kink(tension - 2 * ADHESION)
+        line = rim - rounding * np.sin(np.arctan(s))
+        stuck = np.multiply(_even(line, tension), [1, 1 / (1 + s * s), 1, 1])
+        return _march(line, radius, stuck, slope)[1]
 
-    tension = brentq(lambda tension: outside(tension)[0], 0.2, 30)
+    tension = brentq(lambda tension: outside(tension)[0], 1.2, 30)
     return tension, outside(tension)[2]
 
 
@@ -95,7 +104,13 @@ def tent(radius, height, top, rounding):
 
     def solved(tension, line):
         _, y = _march(top, line, _even(top, tension, height), on_pillar)
-        force = line * y[1] * (on_pillar(line, 0) + _kink(y[1]))
+        s, stuck = on_pillar(line, 0), y[1]
+
+        def free(t):
+            return stuck * (1 + s * s) / (1 + s * t)
+
+        t = brentq(lambda t: stuck * s * s / 2 + free(t) * (t * t / 2 - s * t) - ADHESION, s, 0.5)
+        y[1], force = free(t), line * free(t) * t
         foot, y = _march(line, radius, y, lambda r, N: force / (r * N), True, lambda r, y: y[2])
         edge = _march(foot, radius, y, lambda r, N: 0.0)[1]
         return [force / (foot * y[1]) + _kink(y[1]), edge[0]], foot

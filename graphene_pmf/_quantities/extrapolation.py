@@ -16,6 +16,9 @@ from .simulation import Findings, Simulation
 
 _SAMPLES = 192  # along a side, at least, on which a misfit is integrated
 _WORTHWHILE = 0.1  # the error above which the series has not set in
+# The (wavenumber × spacing)² above which waves are cut from B in partial contact. They have about
+# three nodes each, and are mostly the ringing of the contact line.
+_RINGING = 4.0
 _ROUND_OFF = 1e-5  # of the typical field
 
 
@@ -53,6 +56,9 @@ class GridFields:
         turned = np.exp(3j * np.radians(plate.loads.zigzag_angle))
         curl = turned.real * (q[1] * (xx - yy) / 2 + q[0] * xy)
         curl += turned.imag * (q[1] * xy - q[0] * (xx - yy) / 2)
+        if plate.regime is not Regime.SMOOTH:
+            spacing = np.mean(model.setup.frame.sides**2) / count**2
+            curl *= np.exp(-((np.sum(q * q, axis=0) * spacing / _RINGING) ** 4))
         field = scales.field * scales.length / scales.strain * fft.irfft2(1j * curl, (count, count))
         strain = np.moveaxis(strain, 0, -1) + scales.sheet.prestrain
         arrays = {"displacement_nm": grid[..., :3], "strain": strain, "B_T": field}

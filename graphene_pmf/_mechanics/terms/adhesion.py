@@ -241,6 +241,14 @@ class Adhesion(EnergyTerm):
             )
             ratio = self.reach / max(DESCENT * self.stride, self.rest)
             checks.append(Check("reach of the adhesion / relief", ratio, 0.3, coarse))
+        if self.widened and largest(self.plate.comm, ~self.contact()):
+            w = np.concatenate(self.plate.comm.allgather(self.plate.displacement()[:, 2]))
+            shallow = (
+                "the mesh is too coarse for so shallow a dip of the sheet; its strain may be too "
+                "low by a tenth or more, and converges slowly with domain.divisions"
+            )
+            ratio = self.reach / max(float(np.ptp(w)), self.rest)
+            checks.append(Check("reach of the adhesion / the sheet's relief", ratio, 0.4, shallow))
         if self.plate.regime is Regime.PARTIAL:
             return checks
         buckling = 2 * (sheet.bending_modulus * contact_stiffness(self.spec)) ** 0.5
