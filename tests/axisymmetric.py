@@ -45,8 +45,8 @@ def drum(radius, pressure, C=358.1, D=2.34e-19, nu=0.169):
     return -np.trapezoid(r * y[0], r) * radius * slope, field
 
 
-# The membranes below have a sharp contact line. Lengths are in nm. The substrate has no friction, so
-# it pushes along its normal. Where it has the slope s, and the free sheet leaves it with the slope t,
+# The membranes below have a sharp contact line. Lengths are in nm. The substrate has no friction,
+# so it pushes along its normal. Where the sheet leaves a slope s with a slope t of its own,
 #     N_stuck (1 + s²) = N_free (1 + s t),    Γ = N_stuck s²/2 + N_free (t²/2 − s t).
 # On level ground, or for small slopes, that is N Δθ²/2 = Γ.
 C, NU, ADHESION = 358.1, 0.169, 0.45

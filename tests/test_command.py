@@ -48,7 +48,9 @@ def test_design_writes_a_directory_that_reproduces_itself(designed, tmp_path, ca
     assert capsys.readouterr().out.startswith("verified misfit")
     first, again = pmf.load_result(designed), pmf.load_result(tmp_path)
     assert error(again.fields["B_T"], first.fields["B_T"]) < 1e-9
-    assert again.verified_misfit == pytest.approx(first.verified_misfit, rel=1e-9)
+    # A design is saved on the mesh that verified it, so `solve` verifies on a finer one still.
+    assert again.misfit == pytest.approx(first.verified_misfit, rel=1e-9)
+    assert again.verified_misfit == pytest.approx(first.verified_misfit, abs=1e-5)
     assert first.summary["controls"]["pressure_Pa"] == 1e7
     grid = meshio.read(designed / "fields.vtu")
     assert np.array_equal(grid.point_data["B_T"], first.fields["B_T"])

@@ -138,7 +138,7 @@ def test_a_design_takes_its_gradient_from_the_reduced_functional(monkeypatch, me
     )
     honest, derivative = design(case), pyadjoint.ReducedFunctional.derivative
     monkeypatch.setattr(
-        pyadjoint.ReducedFunctional, "derivative", lambda self: derivative(self)._ad_mul(-1)
+        pyadjoint.ReducedFunctional, "derivative", lambda *a, **k: derivative(*a, **k)._ad_mul(-1)
     )
     misled = design(case)
     assert honest.summary["converged"] and not misled.summary["converged"]

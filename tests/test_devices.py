@@ -99,15 +99,16 @@ def test_cavity_is_tuned_to_a_frequency():
 
 def test_one_device_switches_its_field():
     """B goes as the square of a taut sheet's deflection, and so as V⁴."""
-    made = pmf.solve(GATED.replace(domain=COARSE))
+    square = COARSE | {"shape": "rectangle", "edge": "clamped", "divisions": 10}
+    drum = GATED.replace(domain=square, gate={"voltage": "2 V"})
+    made = pmf.solve(drum.replace(domain={"divisions": 20}))
 
     def field(x, y):
         return np.nan_to_num(made.at(np.column_stack([x, y]))["B_T"])
 
-    points = [{"voltage": "10 V", "amplitude": "16 T"}, {"voltage": "5 V", "amplitude": "1 T"}]
-    case = GATED.replace(
-        domain=COARSE,
-        target={"function": field},
+    points = [{"voltage": "2 V", "amplitude": "16 T"}, {"voltage": "1 V", "amplitude": "1 T"}]
+    case = drum.replace(
+        target={"function": field, "weight": "(x - 500)^2 + (y - 500)^2 < 300^2"},
         design={"controls": ["zigzag_angle"], "operating_points": points, "starts": 1},
     )
     misfits = [point["verified_misfit"] for point in design(case).summary["operating_points"]]

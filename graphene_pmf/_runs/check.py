@@ -126,11 +126,13 @@ def target_report(
 
 
 def _expected_strain(setup: PreparedCase, controls: ControlSet, designing: bool) -> float:
-    """Good to a factor of about two."""
+    """Good to a factor of about two; a sheet that does not touch everywhere may have far less."""
     if designing:
         gain = max(abs(point.gain) for point in operating_points(setup))
         return _STRAIN_PER_EPSILON * setup.scales(gain).strain
     loads, points = controls.loads(np.empty(0)), setup.samples(128)
-    if setup.case.substrate:
-        return float(np.max(np.sum((loads.surface or flat)(points)[:, 1:3] ** 2, axis=1)) / 4)
+    if substrate := setup.case.substrate:
+        lining = float(np.max(np.sum((loads.surface or flat)(points)[:, 1:3] ** 2, axis=1)) / 4)
+        peeling = (substrate.adhesion_energy / setup.case.sheet.stretching_modulus) ** 0.5
+        return min(lining, peeling) if substrate.placement == "lowered" else lining
     return suspended_strain(setup)
