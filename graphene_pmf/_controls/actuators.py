@@ -26,12 +26,12 @@ class Actuators(BuiltIn):
         if setup.flake is None or not self._specs:
             raise InputError("actuators: list them, each as [[actuators]], on a finite flake")
         self._outline, conditions = setup.flake.rim()
-        sides = np.linalg.norm(np.diff(self._outline, axis=0), axis=1)
+        steps = np.diff(self._outline, axis=0)
+        sides = np.linalg.norm(steps, axis=1)
         self._along, length = np.append(0, np.cumsum(sides)), setup.frame.length
         self._modulus = setup.case.sheet.stretching_modulus
         rows, scale, lower, upper = [], [], [], []
         for spec in self._specs:
-            steps = np.diff(self._outline, axis=0)
             offsets = (spec.x, spec.y) - self._outline[:-1]
             shares = np.clip(np.sum(offsets * steps, axis=1) / sides**2, 0, 1)
             distances = np.linalg.norm(offsets - shares[:, None] * steps, axis=1)

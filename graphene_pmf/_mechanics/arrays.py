@@ -99,6 +99,11 @@ def largest(comm: Comm, values: Array) -> float:
     return comm.allreduce(np.inf if np.isnan(local) else local, MPI.MAX)
 
 
+def highest(comm: Comm, values: Array) -> float:
+    """The greatest of the values on all ranks, which may be negative."""
+    return max(comm.allgather(float(np.max(values, initial=-np.inf))))
+
+
 def reclaim(comm: Comm, thorough: bool) -> None:
     """Free the meshes and solvers that are no longer used. Collective.
 

@@ -89,14 +89,11 @@ def single_numbers(result: Result) -> list[tuple[str, str]]:
     for entry in (entry for entry in result.summary.get("targets", []) if "goal" in entry):
         from matplotlib.ticker import EngFormatter  # slow to load, and seldom needed
 
-        value, label = entry["verified_value"], OBSERVABLES[entry["observable"]].label
-        text = EngFormatter(entry["unit"])(
-            float(f"{entry['value'] if value is None else value:.4g}")
-        )
-        text = (
-            text if entry["unit"] else f"{100 * (entry['value'] if value is None else value):.3g} %"
-        )
-        rows.append((label, f"{text} ({'not ' * (value is None)}verified)"))
+        verified, unit = entry["verified_value"] is not None, entry["unit"]
+        value = entry["verified_value" if verified else "value"]
+        text = EngFormatter(unit)(float(f"{value:.4g}")) if unit else f"{100 * value:.3g} %"
+        status = "verified" if verified else "not verified"
+        rows.append((OBSERVABLES[entry["observable"]].label, f"{text} ({status})"))
     return rows
 
 

@@ -42,10 +42,14 @@ class Rippling(SingleNumber):
         self._area = model.constant(1) * model.spaces.dx
 
     def number(self) -> float:
-        square, area = (assemble_scalar(self.partials.form(f)) for f in (self._square, self._area))
-        return _MARGIN * (square / area) ** 0.5
+        return self._integrals()[0]
 
     def number_gradient(self) -> Named:
-        square, area = (assemble_scalar(self.partials.form(f)) for f in (self._square, self._area))
+        number, square, area = self._integrals()
         relative = self.partials.gradient(self._square) * (1 / square)
-        return (relative + self.partials.gradient(self._area) * (-1 / area)) * (self.number() / 2)
+        return (relative + self.partials.gradient(self._area) * (-1 / area)) * (number / 2)
+
+    def _integrals(self) -> tuple[float, float, float]:
+        """The rms, and the two integrals that it comes from."""
+        square, area = (assemble_scalar(self.partials.form(f)) for f in (self._square, self._area))
+        return _MARGIN * (square / area) ** 0.5, square, area

@@ -114,14 +114,10 @@ class ForwardRun:
         own = better = GridFields.of(simulation) if extrapolates(self.setup) else None
         count = simulation.model.resolution.effective
         if own and simulation.model.plate.regime is Regime.SMOOTH:
-            try:
-                coarse = (
-                    self._solved("solving", Resolution(count // 2))
-                    if count % 2 == 0 and count >= 8
-                    else None
-                )
-            except SolveError:
-                coarse = None
+            coarse = None
+            if count % 2 == 0 and count >= 8:
+                with suppress(SolveError):
+                    coarse = self._solved("solving", Resolution(count // 2))
             better = own.extrapolated(GridFields.of(coarse) if coarse else None, simulation)
         result, error = assess_with(simulation, better, self.setup.case, "solve")
         if simulation.model.setup.measured and not self.setup.measured:

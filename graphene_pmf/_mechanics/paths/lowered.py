@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._case.loads import Loads
 from ..._errors import SolveError
-from ..arrays import largest
+from ..arrays import highest, largest
 from ..newton import Newton
 from ..terms.adhesion import DESCENT, LIFTED, LINES
 from ..terms.base import Regime
@@ -58,11 +58,11 @@ def _descend(newton: Newton, loads: Loads) -> None:
     pressing = max(loads.pressure, 0.0) + adhesion.spec.transfer_pressure
     plate.apply(loads.replace(pressure=pressing))
     z = adhesion.surface()[:, 0]
-    top = _highest(newton, z)
-    adhesion.stride = (top + _highest(newton, -z)) / DESCENT
+    top = highest(plate.comm, z)
+    adhesion.stride = (top + highest(plate.comm, -z)) / DESCENT
     newton.deflect(np.full(len(z), top + adhesion.rest))
     for frame in (term for term in plate.terms if isinstance(term, Frame)):
-        if top - (edge := _highest(newton, z[frame.nodes])) > adhesion.reach / 2:
+        if top - (edge := highest(plate.comm, z[frame.nodes])) > adhesion.reach / 2:
             frame.height.value = edge + adhesion.rest
             frame.stiffness.value = adhesion.tension / plate.spaces.spacing**2
             try:
@@ -72,7 +72,3 @@ def _descend(newton: Newton, loads: Loads) -> None:
     if pressing != loads.pressure:
         newton.relax(MOST_STEPS, ROUGHLY)
         plate.apply(loads)
-
-
-def _highest(newton: Newton, values: np.ndarray) -> float:
-    return max(newton.plate.comm.allgather(float(np.max(values, initial=-np.inf))))

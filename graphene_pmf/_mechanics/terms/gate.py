@@ -9,7 +9,7 @@ from ..._case.loads import Loads
 from ..._setup.prepared import PreparedCase
 from ..._types import Array
 from ..._units import PERMITTIVITY
-from ..arrays import largest, owned
+from ..arrays import highest, largest, owned
 from .base import Check, EnergyTerm, Snapped, Step
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ class Gate(EnergyTerm):
         )
 
     def summary(self) -> dict[str, Any]:
-        least = -max(self.plate.comm.allgather(float(np.max(-self._gap(), initial=-np.inf))))
+        least = -highest(self.plate.comm, -self._gap())
         return {"gate_gap_nm": least * self.plate.scales.height}
 
     def checks(self, diagnosis: "Diagnosis") -> list[Check]:
