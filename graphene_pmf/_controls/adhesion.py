@@ -4,7 +4,7 @@ import numpy as np
 
 from .._case.loads import Loads
 from .._errors import InputError
-from .._surfaces.fourier import Waves, half_plane
+from .._surfaces.fourier import WaveSums, half_plane
 from .._types import Array
 from .base import Control
 from .builtin import Context, SeriesControl, require_substrate, series_order
@@ -34,7 +34,7 @@ class AdhesionPattern(SeriesControl):
     def apply(self, values: Array, loads: Loads) -> Loads:
         terms = values.reshape(-1, 2) @ [[1], [-1j]]
         return loads.replace(
-            adhesion=lambda p: np.exp(Waves(self._frame, self.labels, p).combine(terms)[:, 0])
+            adhesion=lambda p: np.exp(WaveSums(self._frame, self.labels, terms)(p)[:, 0])
         )
 
     def roughness(self, values: Array) -> Array:

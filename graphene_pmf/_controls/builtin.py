@@ -11,7 +11,7 @@ from .._case.scales import Scales
 from .._errors import InputError
 from .._geometry.frame import Frame
 from .._setup.prepared import PreparedCase
-from .._surfaces.fourier import FourierSurface, Waves, as_rows, derivative_factors
+from .._surfaces.fourier import FourierSurface, WaveSums, as_rows, derivative_factors, projected
 from .._types import Array
 from .base import Control, LinearMap
 
@@ -72,16 +72,17 @@ class SpectralControl(BuiltIn):
         return loads.add(surface=FourierSurface(self.frame, self.modes, amplitudes))
 
     def _surface_derivative(self, values: Array, points: Array) -> LinearMap:
-        waves, shape = Waves(self.frame, self.modes, points), self.spectrum(values)[1]
-        factors = derivative_factors(self.frame, self.modes)[:, :3]
+        frame, modes, shape = self.frame, self.modes, self.spectrum(values)[1]
+        factors = derivative_factors(frame, modes)[:, :3]
 
         def forward(block: Array) -> Array:
             block = shape.forward(block)
             coefficients = factors[:, :, None] * (block[0::2] - 1j * block[1::2])[:, None, :]
-            return waves.combine(coefficients.reshape(len(factors), -1)).reshape(-1, block.shape[1])
+            sums = WaveSums(frame, modes, coefficients.reshape(len(factors), -1))
+            return sums(points).reshape(-1, block.shape[1])
 
         def backward(vector: Array) -> Array:
-            sums = np.sum(factors * waves.project(vector.reshape(-1, 3)), axis=1)
+            sums = np.sum(factors * projected(frame, modes, points, vector.reshape(-1, 3)), axis=1)
             return shape.backward(np.stack([sums.real, sums.imag], axis=1).ravel())
 
         return LinearMap(forward, backward)

@@ -8,7 +8,7 @@ from .._case.map_keys import MapKeys
 from .._case.schema import Case
 from .._errors import InputError
 from .._setup.prepared import PreparedCase, prepare
-from .._surfaces.fourier import Waves, as_rows, half_plane
+from .._surfaces.fourier import as_rows, half_plane, projected
 from .._types import Array
 from .base import Control, LinearMap
 from .builtin import Context, SpectralControl, require_substrate
@@ -88,7 +88,7 @@ class FourierSubstrate(SpectralControl):
             count = 8 * int(self.order) + 32
             points = self.frame.grid(count, count)
             heights = setup.scan.surface(points)[:, :1]
-            sums = 2 / len(points) * Waves(self.frame, self.modes, points).project(heights)
+            sums = 2 / len(points) * projected(self.frame, self.modes, points, heights)
             return np.hstack([sums.real, sums.imag])
         if setup.coefficients is not None:
             return gathered(self.modes, *setup.coefficients)

@@ -1,6 +1,7 @@
 """The parallelogram that a domain fills or fits in, and its coordinates ξ1, ξ2."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Frame:
     def sides(self) -> Array:
         return np.linalg.norm(self.vectors, axis=1)
 
-    @property
+    @cached_property
     def length(self) -> float:
         """The paper's L: the longer side."""
         return float(self.sides.max())
@@ -41,14 +42,18 @@ class Frame:
     def centre(self) -> Array:
         return self.origin + self.vectors.sum(axis=0) / 2
 
+    @cached_property
+    def _inverse(self) -> Array:
+        return np.linalg.inv(self.vectors)
+
     @property
     def reciprocal(self) -> Array:
         """Rows b1 and b2, with ai · bj = 2π δij."""
-        return 2 * np.pi * np.linalg.inv(self.vectors).T
+        return 2 * np.pi * self._inverse.T
 
     def fractional(self, points: Array) -> Array:
         """(ξ1, ξ2) of each point, not wrapped."""
-        return (points - self.origin) @ np.linalg.inv(self.vectors)
+        return (points - self.origin) @ self._inverse
 
     def cartesian(self, xi: Array) -> Array:
         return self.origin + xi @ self.vectors

@@ -5,6 +5,7 @@ all in nm. It must be defined a little beyond the domain, since the sheet slides
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,43 +20,55 @@ def flat(points: Array) -> Array:
     return np.zeros((len(points), 6))
 
 
-class Waves:
-    """The functions exp(2πi(m ξ1 + n ξ2)) at some points, for integer pairs (m, n).
+class WaveSums:
+    """The real parts (P, k) of k sums of c exp(2πi(m ξ1 + n ξ2)), with coefficients c (N, k).
 
-    Each is a product of two factors, so sums over them need no table of points by modes.
+    A wave is a product of two factors, so the sums need no table of points by modes. They are
+    taken over the cosines and sines of each factor, in real arithmetic.
     """
 
-    def __init__(self, frame: Frame, modes: Array, points: Array) -> None:
-        m, self._row = np.unique(modes[:, 0], return_inverse=True)
-        n, self._column = np.unique(modes[:, 1], return_inverse=True)
-        xi = 2j * np.pi * frame.fractional(points)
-        self._first, self._second = _powers(xi[:, 0], m), _powers(xi[:, 1], n)
+    def __init__(self, frame: Frame, modes: Array, coefficients: Array) -> None:
+        self._frame, self._count = frame, coefficients.shape[1]
+        (self._m, row), (self._n, column) = (
+            np.unique(orders, return_inverse=True) for orders in abs(modes).T
+        )
+        m, n = ([np.ones(len(modes)), 1j * np.sign(orders)] for orders in modes.T)
+        terms = np.einsum("aw,bw,wk->wabk", m, n, coefficients).real
+        table = np.zeros((len(self._m), len(self._n), *terms.shape[1:]))
+        np.add.at(table, (row, column), terms)
+        rows = 2 * len(self._m) * self._count
+        self._table = table.transpose(4, 2, 0, 3, 1).reshape(rows, 2 * len(self._n))
 
-    def combine(self, coefficients: Array) -> Array:
-        """The real parts (P, k) of the sums with complex coefficients (N, k)."""
-        (count, m), n, k = self._first.shape, self._second.shape[1], coefficients.shape[1]
-        table = np.zeros((m, n, k), dtype=complex)
-        np.add.at(table, (self._row, self._column), coefficients)
-        result = np.empty((count, k))
-        for start in range(0, count, _CHUNK):
-            first, second = self._first[start:][:_CHUNK], self._second[start:][:_CHUNK]
-            partial = (first @ table.reshape(m, n * k)).reshape(len(first), n, k)
-            result[start:][:_CHUNK] = (second[:, None, :] @ partial)[:, 0].real
-        return result
-
-    def project(self, values: Array) -> Array:
-        """The sums (N, k) over the points of each function times values (P, k)."""
-        sums = [(self._first.T * column) @ self._second for column in values.T]
-        return np.stack(sums, axis=-1)[self._row, self._column]
+    def __call__(self, points: Array) -> Array:
+        sums, xi = np.empty((len(points), self._count)), self._frame.fractional(points)
+        for start in range(0, len(points), _CHUNK):
+            block = slice(start, start + _CHUNK)
+            first, second = (
+                np.concatenate([waves.real, waves.imag])
+                for waves in map(_waves, xi[block].T, (self._m, self._n))
+            )
+            partial = (self._table @ second).reshape(self._count, *first.shape)
+            sums[block] = np.einsum("kmp,mp->pk", partial, first)
+        return sums
 
 
-def _powers(phase: Array, orders: Array) -> Array:
-    """exp(phase × order) as (P, orders). Products are much cheaper than exponentials."""
-    table, steps = np.empty((len(orders), len(phase)), dtype=complex), np.diff(orders, prepend=0)
-    factors = {step: np.exp(step * phase) for step in set(steps)}
-    for k, step in enumerate(steps):
+def projected(frame: Frame, modes: Array, points: Array, values: Array) -> Array:
+    """The sums (N, k) over the points of each mode's exp(2πi(m ξ1 + n ξ2)) times values (P, k)."""
+    (m, row), (n, column) = (np.unique(orders, return_inverse=True) for orders in modes.T)
+    first, second = map(_waves, frame.fractional(points).T, (m, n))
+    return np.stack([(first * each) @ second.T for each in values.T], axis=-1)[row, column]
+
+
+def _waves(xi: Array, orders: Array) -> Array:
+    """exp(2πi × order × ξ) as (orders, P). Products are much cheaper than exponentials."""
+    table, last = np.empty((len(orders), len(xi)), dtype=complex), 0
+    factors: dict[int, Array | float] = {0: 1.0}
+    for k, order in enumerate(orders.tolist()):
+        step, last = order - last, order
+        if step not in factors:
+            factors[step] = np.exp(2j * np.pi * step * xi)
         np.multiply(table[k - 1] if k else 1, factors[step], out=table[k])
-    return table.T
+    return table
 
 
 def derivative_factors(frame: Frame, modes: Array) -> Array:
@@ -85,6 +98,9 @@ class FourierSurface:
     amplitudes: Array  # (N, 2) cos and sin, nm
 
     def __call__(self, points: Array) -> Array:
+        return self._sums(points)
+
+    @cached_property
+    def _sums(self) -> WaveSums:
         factors = derivative_factors(self.frame, self.modes) * (self.amplitudes @ [1, -1j])[:, None]
-        blocks = np.array_split(points, 1 + len(points) // (16 * _CHUNK))
-        return np.concatenate([Waves(self.frame, self.modes, b).combine(factors) for b in blocks])
+        return WaveSums(self.frame, self.modes, factors)
