@@ -1,10 +1,11 @@
 """Between DOLFINx functions, PETSc objects and the NumPy arrays of a rank's own entries."""
 
 import gc
-import itertools
+import math
 from collections.abc import Callable
 from copy import copy
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from dolfinx import cpp, fem, la
@@ -15,7 +16,10 @@ from petsc4py import PETSc
 from .._parallel import Comm
 from .._types import Array
 
-_calls = itertools.count(1)
+# The models that Python has not yet freed, with their unknowns; and how many of either are worth
+# a full collection, which takes a tenth of a second. MPI has communicators for some 100 meshes.
+_MODELS: WeakKeyDictionary[object, int] = WeakKeyDictionary()
+_MANY_MODELS, _MANY_UNKNOWNS = 24, 100_000
 
 
 def owned(function: fem.Function) -> Array:
@@ -41,13 +45,21 @@ def assemble_vector(form: fem.Form) -> Array:
 
 
 def create_matrix(form: fem.Form, comm: Comm, kind: str | None = None) -> PETSc.Mat:
-    """An empty matrix for the form, on a communicator that outlives its mesh; see `reclaim`."""
+    """An empty matrix for the form, on a communicator that outlives its mesh; see `reclaim`.
+
+    The `kind` "sbaij" keeps only the upper blocks of a symmetric form.
+    """
     pattern = fem.create_sparsity_pattern(form)
     pattern.finalize()
     # DOLFINx 0.11 never releases the handle that it returns, so the matrix moves to a new one.
     leaked = cpp.la.petsc.create_matrix(comm, pattern, kind)
     matrix = copy(leaked)
     leaked.destroy()
+    if kind == "sbaij":  # for which DOLFINx reserves no room
+        rows = matrix.getLocalSize()[0] // matrix.getBlockSize()
+        lengths = np.diff(pattern.graph[1][: rows + 1]).astype(PETSc.IntType)
+        matrix.setPreallocationNNZ((np.minimum(lengths, rows), lengths))
+        matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
     return matrix
 
 
@@ -95,8 +107,9 @@ def negative_pivots(ksp: PETSc.KSP) -> int | None:
 
 def largest(comm: Comm, values: Array) -> float:
     """The greatest of the values on all ranks, or 0 if that is greater; NaN counts as infinite."""
-    local = float(np.max(values, initial=0.0))
-    return comm.allreduce(np.inf if np.isnan(local) else local, MPI.MAX)
+    local = float(np.maximum.reduce(values, axis=None, initial=0.0))
+    local = np.inf if math.isnan(local) else local
+    return comm.allreduce(local, MPI.MAX) if comm.size > 1 else local
 
 
 def highest(comm: Comm, values: Array) -> float:
@@ -104,14 +117,15 @@ def highest(comm: Comm, values: Array) -> float:
     return max(comm.allgather(float(np.max(values, initial=-np.inf))))
 
 
-def reclaim(comm: Comm, thorough: bool) -> None:
-    """Free the meshes and solvers that are no longer used. Collective.
+def reclaim(comm: Comm, model: object, unknowns: int) -> None:
+    """Make room for a new model, by freeing those that are no longer used. Collective.
 
     A mesh holds a dozen of MPI's two thousand communicators until Python collects it. On several
     ranks petsc4py cannot destroy what Python drops, since that is collective, and waits for this.
     """
-    if thorough or next(_calls) % 16 == 0:
+    if len(_MODELS) >= _MANY_MODELS or sum(_MODELS.values()) > _MANY_UNKNOWNS:
         gc.collect()  # a tape is full of cycles
+    _MODELS[model] = unknowns
     for _ in range(3):  # a SNES, as it goes, drops its KSP, and that its matrices
         PETSc.garbage_cleanup(comm)
 

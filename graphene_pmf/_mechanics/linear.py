@@ -117,7 +117,7 @@ class Krylov:
 
     def factorised(self) -> Direct:
         """The direct solver for the same matrix."""
-        return Direct(self._plate, self._form, self._sparse.convert("aij", PETSc.Mat()))
+        return Direct(self._plate, self._form, self._sparse.copy())
 
     def met_negative_curvature(self) -> bool:
         return self.ksp.getConvergedReason() in _NEGATIVE

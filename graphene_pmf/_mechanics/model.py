@@ -32,7 +32,7 @@ class ForwardModel:
         counts: Counter[str],
     ) -> None:
         self.setup, self.scales, self.resolution, self.comm = setup, scales, resolution, comm
-        reclaim(comm, thorough=resolution.unknowns(setup) > 50_000)
+        reclaim(comm, self, resolution.unknowns(setup))
         self.smoother = discretise(setup, resolution, comm)
         self.spaces = self.smoother.spaces
         self.plate = plate = DiscretePlate(setup, scales, self.spaces)

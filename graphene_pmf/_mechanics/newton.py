@@ -16,7 +16,15 @@ from .._errors import SolveError
 from .._parallel import shared
 from .._setup.resolution import spectral
 from .._types import Array
-from .arrays import assemble_scalar, assemble_vector, largest, matrix_of, multiply, owned
+from .arrays import (
+    assemble_scalar,
+    assemble_vector,
+    create_matrix,
+    largest,
+    matrix_of,
+    multiply,
+    owned,
+)
 from .compiling import compiled
 from .linear import Direct, Krylov, LinearSolver, MomentSolver, Stalled, weakly
 from .membrane import Membrane
@@ -28,6 +36,9 @@ from .terms.base import Regime, Step
 _STEP_TOLERANCE = 1e-6  # the error after such a Newton step is about its square
 _ROUGH_STEP, _ROUGH_STEPS = 5e-3, 12  # for comparing starts: a step that will do, and how many
 _ROUNDING_STEP = 1e-4  # a shorter step changes the energy by less than its rounding error
+# Such a step also ends a smooth solve, if it is this much shorter than the one before it. The
+# convergence is then quadratic, and the error that is left is about 1e-8.
+_QUADRATIC = 0.02
 _DAMPING_FACTOR = 4  # by which the damping rises after a failure, and falls after a full step
 # Short steps with a Jacobian that is still not positive are creeping towards a saddle.
 _SADDLE_TRIES, _SADDLE_STEP = 6, 3e-3
@@ -49,14 +60,13 @@ class Newton:
         layout = (len(owned(plate.state)), None), spaces.state.dofmap.index_map_bs, plate.comm
         self._x, self._f = PETSc.Vec().createMPI(*layout), PETSc.Vec().createMPI(*layout)
         self.stable = False
-        self.rough = (
-            False  # whether four digits of a smooth state will do, and it is taken as stable
-        )
+        self.rough = False  # whether four digits of a smooth state will do
+        self.tests_stability = True  # if not, or if it is rough, a state is taken to be stable
         self.on_step: Callable[[], None] = lambda: None
         self.residuals: list[float] = []
         # What SNES's callbacks tell each other during one `relax`.
         self._steps_left, self._tolerance = 0, _STEP_TOLERANCE
-        self._last_step = np.inf  # its relative size
+        self._last_step = self._step_before = np.inf  # their relative sizes
         self._level = np.inf  # the energy
         self._damping, self._not_positive = 0.0, 0  # and how often it has had to rise
         self._while_stable = False
@@ -122,7 +132,7 @@ class Newton:
             else:
                 self.counts["direct_fallbacks"] += 1
                 iterative = False
-        if rough:
+        if rough or not self.tests_stability:
             self.stable = not plate.damping.value
         else:
             self._test_stability(solver)
@@ -172,7 +182,9 @@ class Newton:
             return Krylov(plate, jacobian, Membrane(plate, weakly(self.moments)), rtol)
         if iterative and self.flat:
             return Krylov(plate, jacobian, Preconditioner(self.flat), rtol)
-        return Direct(plate, jacobian)
+        # On a regular mesh the unknowns come in blocks. A user's solver may need a plain matrix.
+        kind = Preconditioner.kind if self.flat and self._own_ksp else None
+        return Direct(plate, jacobian, create_matrix(jacobian, plate.comm, kind))
 
     def moments(self, w: Array) -> Array:
         return self.flat.moments(w).T.ravel() if self.flat else self._moment_solver(w)
@@ -260,7 +272,7 @@ class Newton:
         """Shorten the step until it lowers the energy."""
         plate = self.plate
         steps = [term.step(direction[plate.spaces.displacement_dofs]) for term in plate.terms]
-        self._last_step = max(step.size for step in steps)
+        self._step_before, self._last_step = self._last_step, max(step.size for step in steps)
         self.counts["newton_steps"] += 1
         self._steps_left -= 1
         self.on_step()
@@ -314,6 +326,8 @@ class Newton:
         rtol, atol, stol, max_it = snes.getTolerances()
         damped = self.plate.damping.value and self._tolerance == _STEP_TOLERANCE
         tolerance = (stol or self._tolerance) * (1e-3 if damped else 1)
+        if iteration > 1 and self.plate.regime is Regime.SMOOTH and not (stol or damped):
+            tolerance = max(tolerance, min(_ROUNDING_STEP, _QUADRATIC * self._step_before))
         if iteration and self._last_step < tolerance:
             return _Reason.CONVERGED_SNORM_RELATIVE
         near_saddle = damped and self._not_positive >= _SADDLE_TRIES

@@ -56,7 +56,7 @@ class Preconditioner:
     It works in v and the gap, because the adhesion, by far the stiffest term, is diagonal there.
     """
 
-    kind = "baij"  # of matrix
+    kind = "sbaij"  # of matrix
 
     def __init__(self, flat: FlatSheet) -> None:
         self._flat = flat

@@ -1,9 +1,10 @@
-"""Fields of fourth order from two nested meshes, where they are smooth and periodic.
+"""Fields of fourth order from two meshes, where they are smooth and periodic.
 
 The nodal displacement of P1 has an error of second order that is itself smooth. So it can be
 differentiated by FFT, with none of the blur of recovery, and Richardson's rule removes the rest.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,11 @@ _WORTHWHILE = 0.1  # the error above which the series has not set in
 # The (wavenumber × spacing)² above which waves are cut from B in partial contact. They have about
 # three nodes each, and are mostly the ringing of the contact line.
 _RINGING = 4.0
+# What Richardson's rule leaves of a wave, over its correction and the coarser mesh's (q h)².
+_NEXT_TERM = 1 / 48
+# Divisions for each of the substrate's waves that the coarser mesh should have. The strain has
+# their second and third harmonics, which a mesh with fewer takes for longer waves.
+_PER_WAVE = 6
 _ROUND_OFF = 1e-5  # of the typical field
 
 
@@ -28,6 +34,7 @@ class GridFields:
 
     arrays: dict[str, Array]
     findings: Findings
+    nodal: Array  # what they are derived from: the displacement in nm, then each observable
     error: float | None = None  # of B, relative
 
     @classmethod
@@ -48,23 +55,7 @@ class GridFields:
         for index, values in model.comm.allgather((model.newton.flat.index, np.hstack(columns))):
             grid[tuple(index.T)] = values
 
-        q = _wave_vectors(count, model.setup.frame.reciprocal)
-        spectra = fft.rfft2(np.moveaxis(grid[..., :3], -1, 0))
-        (ux, vx, wx), (uy, vy, wy) = fft.irfft2(1j * q[:, None] * spectra, (count, count))
-        strain = np.array([ux + wx * wx / 2, vy + wy * wy / 2, (uy + vx + wx * wy) / 2])
-        xx, yy, xy = fft.rfft2(strain)
-        turned = np.exp(3j * np.radians(plate.loads.zigzag_angle))
-        curl = turned.real * (q[1] * (xx - yy) / 2 + q[0] * xy)
-        curl += turned.imag * (q[1] * xy - q[0] * (xx - yy) / 2)
-        if plate.regime is not Regime.SMOOTH:
-            spacing = np.mean(model.setup.frame.sides**2) / count**2
-            curl *= np.exp(-((np.sum(q * q, axis=0) * spacing / _RINGING) ** 4))
-        field = scales.field * scales.length / scales.strain * fft.irfft2(1j * curl, (count, count))
-        strain = np.moveaxis(strain, 0, -1) + scales.sheet.prestrain
-        arrays = {"displacement_nm": grid[..., :3], "strain": strain, "B_T": field}
-        for i, mismatch in enumerate(simulation.mismatches):
-            arrays[f"achieved_{i}"] = field if mismatch.spec.observable == "B" else grid[..., 3 + i]
-        return cls(arrays, simulation.findings())
+        return cls(_derived(simulation, grid), simulation.findings(), grid)
 
     def extrapolated(
         self, coarse: "GridFields | None", simulation: Simulation
@@ -72,29 +63,53 @@ class GridFields:
         """These fields with their error taken out; None if the two meshes differ too much."""
         if coarse is None:
             return None
-        count = len(self.arrays["B_T"])
-        changes = {
-            name: _resampled(values[::2, ::2] - coarse.arrays[name], count) / 3
-            for name, values in self.arrays.items()
-        }
-        arrays = {name: values + changes[name] for name, values in self.arrays.items()}
-        # A wave's error goes as x − x²/12 in x = (q h)², and the change was the first term.
-        frame, change = simulation.model.setup.frame, changes["B_T"]
+        count, fewer = len(self.nodal), len(coarse.nodal)
+        share = fewer**2 / (count**2 - fewer**2)  # of the difference, by Richardson's rule
+        # Only the waves that both meshes carry can be corrected.
+        difference = _resampled(self.nodal, fewer) - coarse.nodal
+        nodal = self.nodal + share * _resampled(difference, count)
+        arrays, finer = _derived(simulation, nodal), self.arrays["B_T"]
+
+        frame, change = simulation.model.setup.frame, arrays["B_T"] - finer
         squares = np.sum(_wave_vectors(count, frame.reciprocal) ** 2, axis=0)
-        spacing = np.mean(frame.sides**2) / count**2
-        left = np.std(fft.irfft2(fft.rfft2(change) * squares * spacing / 12, change.shape))
-        # Waves that only the finer mesh carries get no correction, and mislead the coarser one.
-        finer = self.arrays["B_T"]
-        left = np.hypot(left, np.std(finer - _resampled(finer[::2, ::2], count)) / 3)
+        next_term = _NEXT_TERM * squares * np.mean(frame.sides**2) / fewer**2
+        left = np.std(fft.irfft2(fft.rfft2(change) * next_term, change.shape))
+        # The other waves keep their error, and mislead the coarser mesh.
+        left = np.hypot(left, share * np.std(finer - _resampled(_resampled(finer, fewer), count)))
         size = max(np.std(arrays["B_T"]), _ROUND_OFF * simulation.model.scales.field)
         if left > np.std(change) + _ROUND_OFF * size or left > _WORTHWHILE * size:
             return None
-        numbers = np.add(
-            self.findings.numbers, np.subtract(self.findings.numbers, coarse.findings.numbers) / 3
-        )
-        return GridFields(
-            arrays, _findings(simulation, arrays, numbers.tolist()), float(left / size)
-        )
+        own, others = np.array([self.findings.numbers, coarse.findings.numbers])
+        found = _findings(simulation, arrays, (own + share * (own - others)).tolist())
+        return GridFields(arrays, found, nodal, float(left / size))
+
+
+def partner(count: int, waves: float) -> int:
+    """The divisions of the coarser mesh, for a finer one with `count`."""
+    return max(count // 2, min(math.ceil(_PER_WAVE * waves), 3 * count // 4))
+
+
+def _derived(simulation: Simulation, nodal: Array) -> dict[str, Array]:
+    """The fields of a result, with the displacement differentiated by FFT."""
+    model, count = simulation.model, len(nodal)
+    plate, scales, frame = model.plate, model.scales, model.setup.frame
+    q = _wave_vectors(count, frame.reciprocal)
+    spectra = fft.rfft2(np.moveaxis(nodal[..., :3], -1, 0))
+    (ux, vx, wx), (uy, vy, wy) = fft.irfft2(1j * q[:, None] * spectra, (count, count))
+    strain = np.array([ux + wx * wx / 2, vy + wy * wy / 2, (uy + vx + wx * wy) / 2])
+    xx, yy, xy = fft.rfft2(strain)
+    turned = np.exp(3j * np.radians(plate.loads.zigzag_angle))
+    curl = turned.real * (q[1] * (xx - yy) / 2 + q[0] * xy)
+    curl += turned.imag * (q[1] * xy - q[0] * (xx - yy) / 2)
+    if plate.regime is not Regime.SMOOTH:
+        spacing = np.mean(frame.sides**2) / count**2
+        curl *= np.exp(-((np.sum(q * q, axis=0) * spacing / _RINGING) ** 4))
+    field = scales.field * scales.length / scales.strain * fft.irfft2(1j * curl, (count, count))
+    strain = np.moveaxis(strain, 0, -1) + scales.sheet.prestrain
+    arrays = {"displacement_nm": nodal[..., :3], "strain": strain, "B_T": field}
+    for i, mismatch in enumerate(simulation.mismatches):
+        arrays[f"achieved_{i}"] = field if mismatch.spec.observable == "B" else nodal[..., 3 + i]
+    return arrays
 
 
 def _findings(simulation: Simulation, arrays: dict[str, Array], numbers: list[float]) -> Findings:
@@ -121,10 +136,14 @@ def _wave_vectors(count: int, reciprocal: Array) -> Array:
 
 
 def _resampled(values: Array, count: int, offset: float = 0.0) -> Array:
-    """The Fourier series through a grid, on a finer one that is shifted by `offset` of its cell."""
-    half, spectrum = (len(values) - 1) // 2, fft.rfft2(values, axes=(0, 1), norm="forward")
+    """The Fourier series through a grid, on another that is shifted by `offset` of its cell.
+
+    It has the waves that both grids carry.
+    """
+    half = (min(len(values), count) - 1) // 2
+    spectrum = fft.rfft2(values, axes=(0, 1), norm="forward")
     m, n = np.arange(-half, half + 1)[:, None], np.arange(half + 1)
     shift = np.exp(2j * np.pi * offset * (m + n) / count)
-    finer = np.zeros((count, count // 2 + 1, *values.shape[2:]), dtype=complex)
-    finer[m, n] = (spectrum[m, n].T * shift.T).T
-    return fft.irfft2(finer, (count, count), axes=(0, 1), norm="forward")
+    other = np.zeros((count, count // 2 + 1, *values.shape[2:]), dtype=complex)
+    other[m, n] = (spectrum[m, n].T * shift.T).T
+    return fft.irfft2(other, (count, count), axes=(0, 1), norm="forward")

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -71,7 +72,7 @@ def assess(simulation: Simulation, diagnosis: Diagnosis, case: Case, command: st
         },
         "parameters": model.scales.parameters(loads.pressure, case.substrate),
         "newton_residuals": newton.residuals,
-        "versions": _versions(),
+        "versions": dict(_versions()),
     }
     fields = _fields(simulation, diagnosis)
     summary["deflection_nm"] = [float(f(fields["displacement_nm"][:, 2])) for f in (np.min, np.max)]
@@ -241,6 +242,7 @@ def _warnings(simulation: Simulation, diagnosis: Diagnosis, found: Findings) -> 
     return warnings
 
 
+@cache
 def _versions() -> dict[str, str]:
     import dolfinx
     from petsc4py import PETSc

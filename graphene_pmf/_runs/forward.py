@@ -14,7 +14,7 @@ from .._mechanics.terms.base import Regime
 from .._outputs.result import Result
 from .._parallel import together, world
 from .._progress import Progress
-from .._quantities.extrapolation import GridFields
+from .._quantities.extrapolation import GridFields, partner
 from .._quantities.simulation import Simulation
 from .._setup.operating_points import OperatingPoint
 from .._setup.resolution import Resolution, extrapolates, for_contact, too_fine_for_contact
@@ -96,17 +96,19 @@ class ForwardRun:
         with together(world()):
             return self.controls.surface_extremes(np.empty(0))["max_slope"] > _STEEP
 
-    def _solved(self, what: str, mesh: Resolution) -> Simulation:
+    def _solved(self, what: str, mesh: Resolution, compared: bool = False) -> Simulation:
+        """A state that is only `compared` with another needs no more than its targets' fields."""
         counts, first = self.counts, self.counts["newton_steps"]
         progress = self.progress
         progress.stage(f"{what} on {mesh.effective} divisions")
         simulation = Simulation(self.controls, OperatingPoint(), mesh, world(), counts)
-        simulation.effort = self.effort
+        simulation.effort = self.effort.for_comparison if compared else self.effort
         simulation.model.newton.on_step = lambda: progress.step(
             1 - 0.97 ** (steps := counts["newton_steps"] - first), f"Newton step {steps}"
         )
         simulation.solve(np.empty(0))
-        simulation.recover()
+        if simulation.targets or not compared:
+            simulation.recover()
         return simulation
 
     def _assessed(self, simulation: Simulation) -> tuple[Result, GridFields | None, float]:
@@ -115,9 +117,10 @@ class ForwardRun:
         count = simulation.model.resolution.effective
         if own and simulation.model.plate.regime is Regime.SMOOTH:
             coarse = None
-            if count % 2 == 0 and count >= 8:
+            if count >= 8:
                 with suppress(SolveError):
-                    coarse = self._solved("solving", Resolution(count // 2))
+                    fewer = Resolution(partner(count, self.controls.waves))
+                    coarse = self._solved("solving", fewer, compared=True)
             better = own.extrapolated(GridFields.of(coarse) if coarse else None, simulation)
         result, error = assess_with(simulation, better, self.setup.case, "solve")
         if simulation.model.setup.measured and not self.setup.measured:

@@ -17,8 +17,13 @@ from .pressed import lay_down, press
 class Effort(Enum):
     TRIAL = "one of a design's many solves: pressed, and given up early"
     PRESSED = "pressed whatever the case says, and left as it is if it is unstable"
+    UNTESTED = "the same, for a state that only serves to be compared with a stable one"
     GENTLE = "the case's own path, unless that needs a mesh for partial contact"
     FULL = "the case's own path"
+
+    @property
+    def for_comparison(self) -> "Effort":
+        return Effort.UNTESTED if self is Effort.PRESSED else self
 
 
 class NotGentle(Exception):
@@ -30,8 +35,9 @@ def reach_equilibrium(newton: Newton, loads: Loads, effort: Effort) -> None:
     plate, adhesion = newton.plate, newton.plate.adhesion
     if adhesion:
         adhesion.stride = np.inf
-    if effort in (Effort.TRIAL, Effort.PRESSED):
-        return press(newton, loads, patient=effort is Effort.PRESSED)
+    newton.tests_stability = effort is not Effort.UNTESTED
+    if effort in (Effort.TRIAL, Effort.PRESSED, Effort.UNTESTED):
+        return press(newton, loads, patient=effort is not Effort.TRIAL)
     bubbles = [term for term in plate.terms if isinstance(term, Bubble)]
     lowered = adhesion is not None and adhesion.spec.placement == "lowered" and not bubbles
     if lowered and surely_lines(newton, loads):
