@@ -6,7 +6,8 @@ from ufl.core.expr import Expr
 
 def lennard_jones(gap: Expr, rest_gap: Expr) -> Expr:
     """J(s) = ((s*/s)⁸ − 4 (s*/s)²) / 3, a well of depth 1 at s = s*."""
-    return ((rest_gap / gap) ** 8 - 4 * (rest_gap / gap) ** 2) / 3
+    square = (rest_gap / gap) ** 2
+    return ((square**2) ** 2 - 4 * square) / 3  # any other power compiles to a slow call of pow
 
 
 def cohesive(gap: Expr, rest_gap: Expr, reach: Expr) -> Expr:

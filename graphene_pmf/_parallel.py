@@ -96,6 +96,7 @@ def _part(comm: Comm, groups: int, group: int) -> Comm:
     return _PARTS[key]
 
 
+@cache
 def _refuse_unconnected() -> None:
     """Stop a process that is alone in MPI, but one of several that a launcher started.
 

@@ -90,7 +90,7 @@ def test_jobs_share_a_cache_that_a_killed_job_left_half_made(tmp_path):
         return subprocess.Popen(command, env=environment, start_new_session=True)
 
     killed = start("killed")
-    while not list(tmp_path.glob("cache/*.c")):
+    while not list(tmp_path.glob("cache/*/*.c")):
         assert killed.poll() is None
         time.sleep(0.005)
     os.killpg(killed.pid, signal.SIGKILL)

@@ -10,7 +10,7 @@ import pytest
 from cases import run
 
 from graphene_pmf import InputError
-from graphene_pmf._parallel import on_root
+from graphene_pmf._parallel import _refuse_unconnected, on_root
 
 ROOT = Path(__file__).parents[1]
 
@@ -38,6 +38,7 @@ def test_only_unconnected_copies_are_refused(monkeypatch, variables, refused):
     on_root(int)  # MPI itself must start without these variables
     for setting in variables.split():
         monkeypatch.setenv(*setting.split("="))
+    _refuse_unconnected.cache_clear()
     if refused:
         with pytest.raises(InputError, match="MPI has not connected them"):
             on_root(int)
@@ -46,7 +47,7 @@ def test_only_unconnected_copies_are_refused(monkeypatch, variables, refused):
 
 
 def test_a_purged_form_is_compiled_again(tmp_path, monkeypatch):
-    from graphene_pmf._mechanics.compiling import compiled
+    from graphene_pmf._mechanics.compiling import _LOADED, compiled
 
     # isort: split
     import ufl
@@ -55,10 +56,12 @@ def test_a_purged_form_is_compiled_again(tmp_path, monkeypatch):
 
     monkeypatch.setenv("GRAPHENE_PMF_CACHE", str(tmp_path))
     length = 1 * ufl.dx(mesh.create_interval(MPI.COMM_SELF, 2, [0, 3]))
+    _LOADED.clear()
     compiled(length)
     for purged in ("*.so", "*.c", "*.cached"):
-        (file,) = tmp_path.glob(purged)
+        (file,) = tmp_path.rglob(purged)
         file.unlink()
+        _LOADED.clear()
         assert fem.assemble_scalar(compiled(length)) == pytest.approx(3)
 
 

@@ -1,61 +1,75 @@
-"""Compiling forms into a cache that several jobs can share."""
+"""Compiling forms into a cache that several jobs can share.
+
+Each form has a folder of its own there. FFCx lists the folder whenever it loads a form, which is
+slow if that holds thousands of files, and jobs that compile different forms need not take turns.
+"""
 
 import fcntl
 import os
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import ufl
 from dolfinx import fem, jit
+from dolfinx.fem.forms import CompiledForm
+from dolfinx.mesh import Mesh
 
 from .._errors import InputError
 from .._parallel import Comm, together
-from .._types import Array
 
-_LOOKED: dict[Path, float] = {}  # when each cache had last changed, as it was last looked through
-_SETTLED = 5.0  # seconds after which a further change is sure to get another time stamp
+# The kernels that this process has loaded, by the signature of their form. They hold no mesh.
+_LOADED: dict[str, tuple[Any, Any]] = {}
 
 
 def compiled(form: ufl.Form) -> fem.Form:
     """The form, ready to assemble. Collective."""
-    with _cache(form.ufl_domains()[0].ufl_cargo().comm) as options:
-        return fem.form(form, jit_options=options)
-
-
-def compiled_expression(expression: Any, points: Array, comm: Comm) -> fem.Expression:
-    """The expression, ready to evaluate at these points of the reference cell. Collective."""
-    with _cache(comm) as options:
-        return fem.Expression(expression, points, comm=comm, jit_options=options)
+    signature, mesh = form.signature(), form.ufl_domains()[0].ufl_cargo()
+    on_all_cells = all(
+        (integral.integral_type(), integral.subdomain_id()) == ("cell", "everywhere")
+        for integral in form.integrals()
+    )
+    if all(mesh.comm.allgather(on_all_cells and signature in _LOADED)):
+        return fem.create_form(
+            CompiledForm(form, *_LOADED[signature], "", np.float64),
+            [argument.ufl_function_space() for argument in form.arguments()],
+            Mesh(mesh, None),
+            {},
+            {function: function for function in form.coefficients()},
+            {constant: constant for constant in form.constants()},
+        )
+    with _cache(signature[:16], mesh.comm) as options:
+        ready = fem.form(form, jit_options=options)
+    _LOADED[signature] = ready.ufcx_form, ready.module
+    return ready
 
 
 @contextmanager
-def _cache(comm: Comm) -> Iterator[dict[str, Any]]:
-    """Hold the cache's lock, so that one job compiles a form and the others find it done."""
-    default = jit.get_options()["cache_dir"] / "graphene-pmf"
-    directory = Path(os.environ.get("GRAPHENE_PMF_CACHE") or default)
+def _cache(folder: str, comm: Comm) -> Iterator[dict[str, Any]]:
+    """Hold the folder's lock, so that one job compiles a form and the others find it done."""
+    cache = Path(
+        os.environ.get("GRAPHENE_PMF_CACHE") or jit.get_options()["cache_dir"] / "graphene-pmf"
+    )
+    directory = cache / folder
     with ExitStack() as held:
         with together(comm):
             if comm.rank == 0:
                 try:
                     directory.mkdir(parents=True, exist_ok=True)
-                    lock = held.enter_context(open(directory / "lock", "a"))
+                    lock = held.enter_context(open(directory / "lock", "ab", buffering=0))
                 except OSError as error:
                     raise InputError(
-                        f"cannot write the form cache {directory}: {error.strerror}; "
+                        f"cannot write the form cache {cache}: {error.strerror}; "
                         "set GRAPHENE_PMF_CACHE to a writable directory"
                     ) from None
                 locked = False
                 with suppress(OSError):  # a file system without locks relies on FFCx's waiting
                     fcntl.flock(lock, fcntl.LOCK_EX)
                     locked = True
-                changed = directory.stat().st_mtime
-                if _LOOKED.get(directory) != changed or time.time() - changed < _SETTLED:
-                    _clear_incomplete(directory, locked)
-                    _LOOKED[directory] = changed
+                _clear_incomplete(directory, locked)
         yield {"cache_dir": directory, "timeout": 600}
 
 

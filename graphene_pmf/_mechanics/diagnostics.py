@@ -1,6 +1,5 @@
 """Whether an equilibrium can be believed: the paper's validity checks, and the mesh's error."""
 
-import basix
 import numpy as np
 import ufl
 from dolfinx import fem, la
@@ -8,7 +7,6 @@ from dolfinx import fem, la
 from .. import forms
 from .._types import Array
 from .arrays import assign, largest, owned
-from .compiling import compiled_expression
 from .discretisations.recovery import Recovery
 from .model import ForwardModel
 from .terms.base import Check
@@ -122,7 +120,7 @@ class Diagnosis:
         stress = forms.stress(model.true_strain, plate.nu)
         shear = ufl.sqrt((stress[0, 0] - stress[1, 1]) ** 2 / 4 + stress[0, 1] ** 2)
         quantities = {
-            "weight": abs(ufl.JacobianDeterminant(spaces.mesh)),
+            "weight": 1,
             "slope": ufl.sqrt(grad_w**2),
             "field": self.field.field**2,
             "jump": (self.field.expression - self.field.field) ** 2,
@@ -134,15 +132,9 @@ class Diagnosis:
             ** 2,
             "compression": shear - ufl.tr(stress) / 2,
         }
-        points, weights = map(
-            np.asarray, basix.make_quadrature(basix.CellType.triangle, spaces.degree + 1)
-        )
-        expression = compiled_expression(
-            ufl.as_vector(list(quantities.values())), points, model.comm
-        )
-        values = expression.eval(spaces.mesh, np.arange(spaces.cell_count, dtype=np.int32))
-        sampled = dict(zip(quantities, np.moveaxis(values, -1, 0), strict=True))
-        where = spaces.cell_points(points)
-        sampled["weight"] *= weights * ~model.setup.in_margin(where * model.scales.length)
+        points, values = spaces.weighted_samples(list(quantities.values()))
+        values[1:] /= values[0]
+        sampled, where = dict(zip(quantities, values, strict=True)), spaces.cell_points(points)
+        sampled["weight"] *= ~model.setup.in_margin(where * model.scales.length)
         sampled["weight"] *= ~self.unresolved.x.array[spaces.nodes.dofmap.list].any(axis=1)[:, None]
         return sampled | {"inner": sampled["weight"] * spaces.region.clear_of_edges(where)}

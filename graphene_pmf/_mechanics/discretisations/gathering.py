@@ -4,7 +4,7 @@ import numpy as np
 from dolfinx import fem
 
 from ..._types import Array
-from .spaces import Spaces
+from .spaces import Spaces, in_cells
 
 
 def at_owned_nodes(spaces: Spaces, function: fem.Function) -> Array:
@@ -12,7 +12,7 @@ def at_owned_nodes(spaces: Spaces, function: fem.Function) -> Array:
     space = function.function_space
     basis = space.ufl_element().basix_element.tabulate(0, spaces.reference_nodes)[0, :, :, 0]
     values = function.x.array.reshape(-1, space.dofmap.index_map_bs)
-    return spaces.at_nodes(basis @ values[space.dofmap.list])
+    return spaces.at_nodes(in_cells(basis, values.take(space.dofmap.list, axis=0)))
 
 
 def gather(spaces: Spaces, fields: dict[str, Array]) -> tuple[Array, Array, dict[str, Array]]:

@@ -6,6 +6,7 @@ from those integrals to nodal values. UFL can differentiate the first step; the 
 
 from abc import ABC, abstractmethod
 from copy import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,10 @@ class Patches(Smoother):
 
     def __init__(self, spaces: Spaces) -> None:
         super().__init__(spaces, 1)
-        self._matrix = patch_recovery(spaces)
+
+    @cached_property
+    def _matrix(self) -> Any:
+        return patch_recovery(self.spaces)
 
     def integrals(self, expression: Any, field: fem.Function) -> tuple[ufl.Form, ufl.Form]:
         spaces = self.spaces

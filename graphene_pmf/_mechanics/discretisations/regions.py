@@ -1,5 +1,6 @@
 """The two kinds of mesh, in units of L: the periodic cell as a torus, and a flake."""
 
+from functools import cache
 from typing import Any
 
 import basix.ufl
@@ -8,6 +9,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from dolfinx import mesh as dmesh
+from dolfinx.common import IndexMap
 
 from ..._geometry.triangulation import Triangulation
 from ..._parallel import Comm
@@ -16,6 +18,7 @@ from ..arrays import largest
 
 EDGE_TAGS = {"clamped": 1, "simply-supported": 2, "free": 3}
 HELD = ("clamped", "simply-supported")
+_TAG = 1300  # of the MPI messages by which ranks tell each other of their ghosts
 _EDGE_ZONE = 0.1  # of L: a flake's mesh is judged this far in, beyond the edge's bending layer
 
 
@@ -23,7 +26,8 @@ class Torus:
     """The cell spanned by the rows of `vectors`, with opposite sides joined. Collective.
 
     The topology uses wrapped vertex numbers, so every space on it is periodic. The geometry gives
-    each triangle three nodes of its own, so the triangles at the seam keep their shape.
+    each triangle three nodes of its own, so the triangles at the seam keep their shape. Each rank
+    has a slab of rows, which is what the FFT wants, so nothing needs to be partitioned.
     """
 
     conditions: frozenset[str] = frozenset()
@@ -31,27 +35,31 @@ class Torus:
     def __init__(self, comm: Comm, vectors: Array, grid: tuple[int, int]) -> None:
         self.comm, self.vectors, self.grid = comm, vectors, grid
         n1, n2 = grid
-        rows = slab(n1, comm.rank, comm.size)
-        corners = _corners(np.arange(2 * n2 * rows.start, 2 * n2 * rows.stop), n2)
-        cells = corners[..., 0] % n1 * n2 + corners[..., 1] % n2
-        element = basix.ufl.element("Lagrange", "triangle", 1, shape=(2,))
-        partitioner = _stay if comm.size > 1 else None
-        placeholder = np.zeros(((rows.stop - rows.start) * n2, 2))
-        topology = dmesh.create_mesh(
-            comm, cells, ufl.Mesh(element), placeholder, partitioner
-        ).topology
-
-        original = np.asarray(topology.original_cell_index)
-        x = (_corners(original, n2) / grid).reshape(-1, 2) @ vectors
+        slabs = [slab(n1, rank, comm.size) for rank in range(comm.size)]
+        first, end = slabs[comm.rank].start * n2, slabs[comm.rank].stop * n2
+        original = np.arange(2 * first, 2 * end)
+        corners = _corners(original, n2)
+        # A rank owns the vertices of its rows of cells, and has the next row as ghosts.
+        vertices = (corners[..., 0] * n2 + corners[..., 1] % n2 - first) % (n1 * n2)
+        ghosts = end % (n1 * n2) + np.arange(n2 if 0 < end - first < n1 * n2 else 0)
+        owners = np.searchsorted([rows.stop * n2 for rows in slabs], ghosts, side="right")
+        topology = dolfinx.cpp.mesh.Topology(
+            dmesh.CellType.triangle,
+            IndexMap(comm, end - first, ghosts, owners.astype(np.int32), _TAG),
+            IndexMap(comm, len(original)),
+            dolfinx.graph.adjacencylist(vertices.astype(np.int32))._cpp_object,
+            original,
+        )
+        x = (corners / grid).reshape(-1, 2) @ vectors
         geometry = dmesh.create_geometry(
-            dolfinx.common.IndexMap(comm, len(x)),
+            IndexMap(comm, len(x)),
             np.arange(len(x), dtype=np.int32).reshape(-1, 3),
-            dolfinx.fem.coordinate_element(dmesh.CellType.triangle, 1),
+            fem.coordinate_element(lagrange(2, 1).basix_element),
             x,
             (3 * original[:, None] + np.arange(3)).ravel(),
         )
-        joined = dolfinx.cpp.mesh.Mesh_float64(comm, topology._cpp_object, geometry._cpp_object)
-        self.mesh = dmesh.Mesh(joined, ufl.Mesh(element))
+        joined = dolfinx.cpp.mesh.Mesh_float64(comm, topology, geometry._cpp_object)
+        self.mesh = dmesh.Mesh(joined, ufl.Mesh(lagrange(2, 1)))
 
     def facets(self, *conditions: str) -> Array:
         """The local boundary facets that have one of these conditions."""
@@ -119,6 +127,19 @@ class FlakeMesh:
 type Region = Torus | FlakeMesh
 
 
+@cache
+def lagrange(size: int, degree: int, broken: bool = False) -> Any:
+    """The element with `size` components and evenly spaced nodes."""
+    return basix.ufl.element(
+        "Lagrange",
+        "triangle",
+        degree,
+        lagrange_variant=basix.LagrangeVariant.equispaced,
+        shape=(size,) if size > 1 else None,
+        discontinuous=broken,
+    )
+
+
 def slab(count: int, rank: int, ranks: int) -> slice:
     """The share of `count` rows that one rank takes."""
     return slice(-(-count * rank // ranks), -(-count * (rank + 1) // ranks))
@@ -128,9 +149,3 @@ def _corners(cells: Array, n2: int) -> Array:
     """Grid indices (T, 3, 2) of the corners. The diagonal is the rhombus's short one."""
     shapes = np.array([[[0, 0], [1, 0], [0, 1]], [[1, 1], [0, 1], [1, 0]]])
     return np.stack(np.divmod(cells // 2, n2), axis=1)[:, None, :] + shapes[cells % 2]
-
-
-def _stay(comm: Comm, parts: int, kinds: Any, cells: list[Array]) -> Any:
-    """The partitioner that leaves each rank its own slab, which is what the FFT wants."""
-    owners = np.full((cells[0].size // 3, 1), comm.rank, dtype=np.int32)
-    return dolfinx.graph.adjacencylist(owners)._cpp_object

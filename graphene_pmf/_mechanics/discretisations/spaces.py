@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import basix
@@ -14,7 +14,7 @@ from dolfinx import fem
 from ..._types import Array
 from ..arrays import assemble_vector
 from ..compiling import compiled
-from .regions import Region
+from .regions import Region, lagrange
 
 
 class Spaces(ABC):
@@ -46,9 +46,13 @@ class Spaces(ABC):
         self.moment_dofs = np.flatnonzero(is_moment)
 
         self.dx = self.measure("dx", self.quadrature)
-        rule = {"quadrature_rule": "custom", "quadrature_points": self.reference_nodes}
         self.node_weights = _nodal_weights(self.degree)
-        self.dx_nodes = ufl.dx(self.mesh, metadata=rule | {"quadrature_weights": self.node_weights})
+        rule = {  # as lists, since UFL prints arrays whenever it compares two forms, which is slow
+            "quadrature_rule": "custom",
+            "quadrature_points": self.reference_nodes.tolist(),
+            "quadrature_weights": self.node_weights.tolist(),
+        }
+        self.dx_nodes = ufl.dx(self.mesh, metadata=rule)
 
     @abstractmethod
     def _make_state(self) -> None: ...
@@ -73,7 +77,8 @@ class Spaces(ABC):
     @cached_property
     def spacing(self) -> float:
         """The typical distance between nodes, as on a square grid with as many."""
-        area = self.comm.allreduce(float(self.weights.sum()))
+        sizes = abs(self.cell_sizes(self.mesh.geometry.x[:, :2]))
+        area = self.comm.allreduce(float(np.sum(sizes @ self.node_weights)))
         return float(f"{(area / self.nodes.dofmap.index_map.size_global) ** 0.5:.9g}")
 
     @cached_property
@@ -95,6 +100,19 @@ class Spaces(ABC):
     def measure(self, kind: str, degree: int) -> ufl.Measure:
         return ufl.Measure(kind, self.mesh, metadata={"quadrature_degree": degree})
 
+    def weighted_samples(self, scalars: list[Any]) -> tuple[Array, Array]:
+        """Gauss points of the reference cell, and the scalars (k, cells, points) there.
+
+        Each value is multiplied by the area that belongs to its point. Collective.
+        """
+        degree, count = self.degree + 1, len(scalars)
+        element = basix.ufl.quadrature_element("triangle", (count,), degree=degree)
+        space = fem.functionspace(self.mesh, element)
+        integrand = ufl.dot(ufl.as_vector(scalars), ufl.TestFunction(space))
+        values = assemble_vector(compiled(integrand * self.measure("dx", degree)))
+        points = space.element.interpolation_points
+        return points, np.moveaxis(values.reshape(self.cell_count, len(points), count), -1, 0)
+
     def sides(self, conditions: Sequence[str], complement: bool = False) -> ufl.Measure | None:
         """The edges with one of these conditions, if any; or every other side of every cell."""
         chosen = np.zeros((self.cell_count, 3), dtype=bool)
@@ -110,15 +128,7 @@ class Spaces(ABC):
         """Lagrange fields with `size` components; by default on the nodes."""
         key = (size, self.degree if degree is None else degree, broken)
         if key not in self._spaces:
-            element = basix.ufl.element(
-                "Lagrange",
-                "triangle",
-                key[1],
-                lagrange_variant=basix.LagrangeVariant.equispaced,
-                shape=(size,) if size > 1 else None,
-                discontinuous=broken,
-            )
-            self._spaces[key] = fem.functionspace(self.mesh, element)
+            self._spaces[key] = fem.functionspace(self.mesh, lagrange(*key))
         return self._spaces[key]
 
     def cell_points(
@@ -127,13 +137,15 @@ class Spaces(ABC):
         """The images (cells, Q, 2) of reference points, for the geometry nodes `x`."""
         x = self.mesh.geometry.x[:, :2] if x is None else x
         element = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
-        return element.tabulate(0, reference)[0, :, :, 0] @ x[self.mesh.geometry.dofmaps[0][cells]]
+        nodes = x.take(self.mesh.geometry.dofmaps[0][cells], axis=0)
+        return in_cells(element.tabulate(0, reference)[0, :, :, 0], nodes)
 
     def cell_sizes(self, x: Array) -> Array:
         """The Jacobian determinant (cells, nodes) of each cell's map, with geometry nodes `x`."""
         element = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
-        corners = x[self.mesh.geometry.dofmaps[0]]
-        first, second = (d @ corners for d in element.tabulate(1, self.reference_nodes)[1:, ..., 0])
+        corners = x.take(self.mesh.geometry.dofmaps[0], axis=0)
+        derivatives = element.tabulate(1, self.reference_nodes)[1:, ..., 0]
+        first, second = (in_cells(basis, corners) for basis in derivatives)
         return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
 
     def at_nodes(self, by_cell: Array, space: Any = None) -> Array:
@@ -154,6 +166,7 @@ class Spaces(ABC):
         return self.region.wrapped(self.at_nodes(self.cell_points(self.reference_nodes, x)))
 
 
+@cache
 def _nodal_weights(degree: int) -> Array:
     """The integral of each basis function. They are all positive for degrees 1 and 3."""
     element = basix.create_element(
@@ -161,6 +174,16 @@ def _nodal_weights(degree: int) -> Array:
     )
     points, weights = basix.make_quadrature(basix.CellType.triangle, degree)
     return np.asarray(weights) @ element.tabulate(0, points)[0, :, :, 0]  # type: ignore[index]
+
+
+def in_cells(basis: Array, values: Array) -> Array:
+    """Values (cells, Q, k) from a basis (Q, nodes) and the values (cells, nodes, k) at the nodes.
+
+    It is `basis @ values`, but as one large product, which is several times quicker.
+    """
+    cells, nodes, k = values.shape
+    product = values.reshape(cells, nodes * k) @ np.kron(basis.T, np.eye(k))
+    return product.reshape(cells, len(basis), k)
 
 
 def composite_rule(pieces: int, degree: int) -> tuple[Array, Array]:
