@@ -108,11 +108,13 @@ def peer(order: int) -> dict[str, Any]:
         seconds, result = timed(lambda: Collocation(rows, rhombus(10), n=n))
         return seconds, error(result.at(points), truth.at(points))
 
-    found = {}
-    for solver, sizes in (ours, range(16, 200, 4)), (theirs, range(9, 63, 2)):
-        n = next(n for n in sizes if solver(n)[1] <= 0.01)
-        found[solver.__name__] = min(solver(n)[0] for _ in range(7)), n
-    return found
+    sizes = {
+        solver: next(n for n in tried if solver(n)[1] <= 0.01)
+        for solver, tried in ((ours, range(16, 200, 4)), (theirs, range(9, 63, 2)))
+    }
+    # The two take turns, so that a slow spell of the machine slows both.
+    times = np.array([[solver(n)[0] for solver, n in sizes.items()] for _ in range(21)])
+    return {s.__name__: (np.median(t), n) for (s, n), t in zip(sizes.items(), times.T, strict=True)}
 
 
 if __name__ == "__main__":

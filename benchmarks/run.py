@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,10 @@ def job(name: str, number: int, ranks: int = 1, package: str = "") -> dict[str, 
     return json.loads(done.stdout)
 
 
+def quickest(runs: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    return min(runs, key=lambda run: run["seconds"])
+
+
 def command_time(*arguments: str) -> float:
     """The best of four runs; the first also fills the form cache."""
     times = []
@@ -56,7 +61,10 @@ def report(what: str, value: float, goal: float, detail: str, most: bool = False
 
 
 def release() -> None:
-    """A speed-up counts only if the misfit is no worse, to the 0.002 that a mesh can tell."""
+    """A speed-up counts only if the misfit is no worse, to the 0.002 that a mesh can tell.
+
+    Each side gets the better of two runs, since the first may have forms to compile.
+    """
     names = {8: "K = 8", 16: "K = 16"} | dict(enumerate(f"{name} at 100 T" for name in PATTERNS))
     with tempfile.TemporaryDirectory() as old:
         archive = subprocess.check_output(
@@ -64,7 +72,8 @@ def release() -> None:
         )
         subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
         for number, name in names.items():
-            now, then = job("design", number), job("design", number, package=old)
+            runs = [[job("design", number, package=p) for p in ("", old)] for _ in range(2)]
+            now, then = map(quickest, zip(*runs, strict=True))
             assert then["package"].startswith(old)
             detail = " against ".join(
                 "{seconds:.1f} s, {misfit:.3f}".format(**r) for r in (now, then)
@@ -117,7 +126,7 @@ def scaling() -> None:
     report("Exponent of time in unknowns", exponent, 1.2, detail, most=True)
     for what, one, two in (
         ("solve at 256 divisions", large, shared),
-        ("design at 100 T", job("design", 0), job("design", 0, ranks=2)),
+        ("design at 100 T", *(quickest(job("design", 0, n) for _ in range(2)) for n in (1, 2))),
     ):
         detail = f"{one['seconds']:.1f} s against {two['seconds']:.1f} s"
         report(f"Speed-up on 2 ranks, {what}", one["seconds"] / two["seconds"], 1.6, detail)

@@ -60,6 +60,7 @@ class Surrogate:
         p, q = (each @ setup.frame.reciprocal * scales.length for each in (self._orders, modes))
         self._direction = np.arctan2(p[..., 1], p[..., 0])
         size = np.maximum(np.linalg.norm(p, axis=-1), 1e-9)
+        self._lattice = self._seen_from(sheet.zigzag_angle)
         self._response = -1j * (1 + sheet.poisson_ratio) / 2 / size * (size > 1e-9)
 
         k = np.linalg.norm(q, axis=1) / scales.length * 1e9
@@ -113,20 +114,23 @@ class Surrogate:
         jacobian = self._linearise(x)[1]
         return lambda direction: 2 * jacobian.backward(jacobian.forward(direction[:, None])[:, 0])
 
+    def _seen_from(self, zigzag_angle: float) -> Array:
+        """exp 3i(θq − θzigzag) for each wave."""
+        return np.exp(3j * (self._direction - np.radians(zigzag_angle)))
+
     def _linearise(self, x: Array) -> tuple[Array, LinearMap]:
         """B on the grid, and the derivative of the weighted residual."""
         controls, scale, root = self._controls, self._substrate.scale, self._target[0]
         self._amplitudes, shape = self._substrate.spectrum(controls.values(self._substrate, x))
         self._shape = shape
-        angle = (
-            controls.values(self._angle, x)[0] if self._angle else self._scales.sheet.zigzag_angle
-        )
-        phase = 3 * (self._direction - np.radians(angle))
-        response, size = self._response * np.sin(phase), (self._count,) * 2
+        response, size = self._response * self._lattice.imag, (self._count,) * 2
+        if self._angle:
+            lattice = self._seen_from(controls.values(self._angle, x)[0])
+            response = self._response * lattice.imag
         xx, yy, xy = self._grid.fields(self._amplitudes[None], self._curvatures)[0]
         gaussian, cofactors = fft.rfft2(xx * yy - xy * xy), np.array([yy, xx, -2 * xy])
         if self._angle:
-            turn = -3 * np.radians(self._angle.scale) * self._response * np.cos(phase)
+            turn = -3 * np.radians(self._angle.scale) * self._response * lattice.real
             turned, at = (
                 root * fft.irfft2(turn * gaussian, size).ravel(),
                 controls.slices[self._angle],

@@ -9,42 +9,49 @@ import os
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import ufl
 from dolfinx import fem, jit
-from dolfinx.fem.forms import CompiledForm
-from dolfinx.mesh import Mesh
 
 from .._errors import InputError
 from .._parallel import Comm, together
 
-# The kernels that this process has loaded, by the signature of their form. They hold no mesh.
-_LOADED: dict[str, tuple[Any, Any]] = {}
+# The kernels that this process has loaded, by their form's signature and the places of the
+# functions by which it is differentiated. They hold no mesh.
+_LOADED: dict[tuple[Any, ...], tuple[Any, Any]] = {}
 
 
-def compiled(form: ufl.Form) -> fem.Form:
-    """The form, ready to assemble. Collective."""
-    signature, mesh = form.signature(), form.ufl_domains()[0].ufl_cargo()
+def compiled(form: ufl.Form, *functions: fem.Function) -> fem.Form:
+    """The form, or its derivative by each of its `functions` in turn, to assemble. Collective."""
+    mesh, coefficients = form.ufl_domains()[0].ufl_cargo(), form.coefficients()
+    key = form.signature(), *map(coefficients.index, functions)
     on_all_cells = all(
         (integral.integral_type(), integral.subdomain_id()) == ("cell", "everywhere")
         for integral in form.integrals()
     )
-    if all(mesh.comm.allgather(on_all_cells and signature in _LOADED)):
-        return fem.create_form(
-            CompiledForm(form, *_LOADED[signature], "", np.float64),
-            [argument.ufl_function_space() for argument in form.arguments()],
-            Mesh(mesh, None),
-            {},
-            {function: function for function in form.coefficients()},
-            {constant: constant for constant in form.constants()},
-        )
-    with _cache(signature[:16], mesh.comm) as options:
-        ready = fem.form(form, jit_options=options)
-    _LOADED[signature] = ready.ufcx_form, ready.module
-    return ready
+    if not all(mesh.comm.allgather(on_all_cells and key in _LOADED)):
+        derivative = reduce(ufl.derivative, functions, form)
+        with _cache(derivative.signature()[:16], mesh.comm) as options:
+            ready = fem.form(derivative, jit_options=options)
+        _LOADED[key] = ready.ufcx_form, ready.module
+        return ready
+
+    kernel, module = _LOADED[key]
+    used = kernel.original_coefficient_positions
+    bound = fem.form_cpp_class(np.float64)(
+        [module.ffi.cast("uintptr_t", module.ffi.addressof(kernel))],
+        [each.ufl_function_space()._cpp_object for each in (*form.arguments(), *functions)],
+        [coefficients[used[i]]._cpp_object for i in range(kernel.num_coefficients)],
+        [constant._cpp_object for constant in form.constants()],
+        {},
+        [],
+        mesh,
+    )
+    return fem.Form(bound, kernel, module=module)
 
 
 @contextmanager

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Protocol
 from weakref import WeakMethod
 
 import numpy as np
-from dolfinx import fem
 from petsc4py import PETSc
 
 from .._errors import SolveError
@@ -57,16 +56,13 @@ def weakly(method: Callable[..., Any]) -> Callable[..., Any]:
 class Direct:
     """LDLᵀ. A stable state has exactly one negative pivot for each moment unknown."""
 
-    def __init__(
-        self, plate: DiscretePlate, jacobian: fem.Form, matrix: PETSc.Mat | None = None
-    ) -> None:
-        self._plate, self._form = plate, jacobian
-        self.matrix = arrays.create_matrix(jacobian, plate.comm) if matrix is None else matrix
+    def __init__(self, plate: DiscretePlate, matrix: PETSc.Mat) -> None:
+        self._plate, self.matrix = plate, matrix
         self.ksp = arrays.factorisation(self.matrix)
         self._moments = plate.comm.allreduce(len(plate.spaces.moment_dofs))
 
     def assemble(self) -> None:
-        arrays.assemble_matrix(self._form, self.matrix, self._plate.bcs)
+        self._plate.assemble_jacobian(self.matrix)
 
     def positive(self) -> bool:
         return arrays.negative_pivots(self.ksp) == self._moments
@@ -86,11 +82,9 @@ class Krylov:
     state is stable. Right-hand sides must have no part in the moment equations.
     """
 
-    def __init__(
-        self, plate: DiscretePlate, jacobian: fem.Form, preconditioner: Any, rtol: float
-    ) -> None:
-        self._plate, self._form, self._preconditioner = plate, jacobian, preconditioner
-        self.matrix = self._sparse = arrays.create_matrix(jacobian, plate.comm, preconditioner.kind)
+    def __init__(self, plate: DiscretePlate, preconditioner: Any, rtol: float) -> None:
+        self._plate, self._preconditioner = plate, preconditioner
+        self.matrix = self._sparse = plate.empty_jacobian(preconditioner.kind)
         self.doubtful = False  # whether the preconditioner is not positive
         self._couplings: list[Coupling] = []
         if plate.couplings():
@@ -106,7 +100,7 @@ class Krylov:
         self.ksp.pc.setPythonContext(SimpleNamespace(apply=weakly(self._preconditioner.apply)))
 
     def assemble(self) -> None:
-        arrays.assemble_matrix(self._form, self._sparse, self._plate.bcs)
+        self._plate.assemble_jacobian(self._sparse)
         self._couplings = self._plate.couplings()
         self.doubtful = not self._preconditioner.update(self._sparse, self._couplings)
 
@@ -117,7 +111,7 @@ class Krylov:
 
     def factorised(self) -> Direct:
         """The direct solver for the same matrix."""
-        return Direct(self._plate, self._form, self._sparse.copy())
+        return Direct(self._plate, self._sparse.copy())
 
     def met_negative_curvature(self) -> bool:
         return self.ksp.getConvergedReason() in _NEGATIVE
@@ -185,7 +179,8 @@ class Sensitivity:
 class MomentSolver:
     """The moments that the discrete bending law gives a deflection, on any mesh."""
 
-    def __init__(self, plate: DiscretePlate, jacobian: PETSc.Mat) -> None:
+    def __init__(self, plate: DiscretePlate) -> None:
+        jacobian = arrays.matrix_of(plate.equations.compiled_jacobian, plate.comm)
         start, spaces = jacobian.getOwnershipRange()[0], plate.spaces
         self._order = np.argsort(spaces.displacement_dofs[:, 2])
         moments, deflections = (

@@ -1,6 +1,7 @@
 """The forward model on one mesh: from loads to the recovered strain and B."""
 
 from collections import Counter
+from functools import cached_property
 from typing import Any
 
 import ufl
@@ -39,10 +40,17 @@ class ForwardModel:
         self.newton, self.constant = Newton(plate, counts), plate.constant
         self._strains: dict[Regime, Any] = {}
         self.strain = Recovery(self.smoother, self._strain())
-        # The recovered strain itself, not in units of ε; and its curl, which is B in tesla.
-        self.true_strain = plate.epsilon * forms.symmetric(*self.strain.field)
-        tesla = self.constant(scales.field / scales.strain)
-        self.field = tesla * forms.pseudomagnetic_field(self.true_strain, plate.angle)
+
+    @cached_property
+    def true_strain(self) -> Any:
+        """The recovered strain itself, not in units of ε."""
+        return self.plate.epsilon * forms.symmetric(*self.strain.field)
+
+    @cached_property
+    def field(self) -> Any:
+        """Its curl, which is B in tesla."""
+        tesla = self.constant(self.scales.field / self.scales.strain)
+        return tesla * forms.pseudomagnetic_field(self.true_strain, self.plate.angle)
 
     def solve(self, loads: Loads, effort: Effort, known: Snapshot | None = None) -> None:
         """Go to the equilibrium under these loads. If it is `known`, nothing is solved."""

@@ -19,13 +19,10 @@ from .._types import Array
 from .arrays import (
     assemble_scalar,
     assemble_vector,
-    create_matrix,
     largest,
-    matrix_of,
     multiply,
     owned,
 )
-from .compiling import compiled
 from .linear import Direct, Krylov, LinearSolver, MomentSolver, Stalled, weakly
 from .membrane import Membrane
 from .options import Options
@@ -51,7 +48,6 @@ class Newton:
 
     def __init__(self, plate: DiscretePlate, counts: Counter[str]) -> None:
         self.plate, self.counts = plate, counts
-        self._compiled: dict[Regime, list[Any]] = {}
         spaces, settings = plate.spaces, plate.setup.case.solver
         self.flat = FlatSheet(plate) if spectral(plate.setup) else None
         self.options = Options(settings.petsc_options)
@@ -86,15 +82,9 @@ class Newton:
     def _own_ksp(self) -> bool:
         return self.only_iterative or not self.options.choose_linear_solver
 
-    @property
-    def _forms(self) -> list[Any]:
-        """The energy, the residual and the Jacobian."""
-        if self.plate.regime not in self._compiled:
-            self._compiled[self.plate.regime] = [compiled(form) for form in self.plate.equations]
-        return self._compiled[self.plate.regime]
-
     def energy(self) -> float:
-        return assemble_scalar(self._forms[0]) + sum(c.energy for c in self.plate.couplings())
+        coupled = sum(coupling.energy for coupling in self.plate.couplings())
+        return assemble_scalar(self.plate.equations.compiled_energy) + coupled
 
     def relax(
         self, most_steps: int, tolerance: float | None = None, while_stable: bool = False
@@ -177,14 +167,14 @@ class Newton:
 
     def linear_solver(self, iterative: bool, rtol: float) -> LinearSolver:
         """A new solver for this plate's Jacobian, not yet assembled."""
-        plate, jacobian = self.plate, self._forms[2]
+        plate = self.plate
         if iterative and plate.regime is Regime.PARTIAL:
-            return Krylov(plate, jacobian, Membrane(plate, weakly(self.moments)), rtol)
+            return Krylov(plate, Membrane(plate, weakly(self.moments)), rtol)
         if iterative and self.flat:
-            return Krylov(plate, jacobian, Preconditioner(self.flat), rtol)
+            return Krylov(plate, Preconditioner(self.flat), rtol)
         # On a regular mesh the unknowns come in blocks. A user's solver may need a plain matrix.
         kind = Preconditioner.kind if self.flat and self._own_ksp else None
-        return Direct(plate, jacobian, create_matrix(jacobian, plate.comm, kind))
+        return Direct(plate, plate.empty_jacobian(kind))
 
     def moments(self, w: Array) -> Array:
         return self.flat.moments(w).T.ravel() if self.flat else self._moment_solver(w)
@@ -211,7 +201,7 @@ class Newton:
                 if self.only_iterative:
                     raise
                 self.counts["direct_fallbacks"] += 1
-        direct = Direct(self.plate, self._forms[2])
+        direct = self.linear_solver(iterative=False, rtol=0)
         direct.assemble()
         self.stable = direct.positive()
 
@@ -236,7 +226,7 @@ class Newton:
         plate, state = self.plate, owned(self.plate.state)
         if largest(plate.comm, abs(x.array_r - state) - 1e-13 * (1 + abs(state))) > 0:
             plate.move(x.array_r)
-        f.array[:] = assemble_vector(self._forms[1])
+        f.array[:] = assemble_vector(plate.equations.compiled_residual)
         f.array[plate.fixed_dofs] = 0
 
     def _assemble_jacobian(
@@ -317,7 +307,7 @@ class Newton:
 
     @cached_property
     def _moment_solver(self) -> MomentSolver:
-        return MomentSolver(self.plate, matrix_of(self._forms[2], self.plate.comm))
+        return MomentSolver(self.plate)
 
     def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
         self.residuals.append(norms[2])

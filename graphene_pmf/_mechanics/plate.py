@@ -15,8 +15,9 @@ from .._parallel import together
 from .._plugins import members
 from .._setup.prepared import PreparedCase
 from .._types import Array
-from .arrays import assign, owned
+from .arrays import assemble_matrix, assign, create_matrix, owned
 from .discretisations.spaces import Spaces
+from .equations import Equations
 from .terms.adhesion import Adhesion
 from .terms.base import Coupling, EnergyTerm, Regime
 from .terms.elasticity import Stretching
@@ -24,12 +25,6 @@ from .terms.measured import MeasuredHeight
 from .terms.suspension import Suspension
 
 _SQUEEZED = 0.1  # of its area: a moved cell that is smaller no longer gives a usable solve
-
-
-class Equations(NamedTuple):
-    functional: ufl.Form
-    residual: ufl.Form
-    jacobian: ufl.Form  # with the damping that Newton's method may add
 
 
 class Snapshot(NamedTuple):
@@ -99,14 +94,15 @@ class DiscretePlate:
     def equations(self) -> Equations:
         """Those of the present regime."""
         if self.regime not in self._equations:
-            functional = sum(term.energy() for term in self.terms)
-            residual = ufl.derivative(functional, self.state)
-            kinds = ufl.TrialFunction, ufl.TestFunction
-            trial, test = (self.spaces.split(kind(self.spaces.state)) for kind in kinds)
-            damping = sum(term.damping(trial, test) for term in self.terms)
-            jacobian = ufl.derivative(residual, self.state) + self.damping * damping
-            self._equations[self.regime] = Equations(functional, residual, jacobian)
+            self._equations[self.regime] = Equations(self)
         return self._equations[self.regime]
+
+    def empty_jacobian(self, kind: str | None) -> Any:
+        """A PETSc matrix of this kind for `assemble_jacobian`."""
+        return create_matrix(self.equations.compiled_jacobian, self.comm, kind)
+
+    def assemble_jacobian(self, matrix: Any) -> None:
+        assemble_matrix(self.equations.compiled_jacobian, matrix, self.bcs)
 
     def constant(self, value: float) -> fem.Constant:
         """A number for a form, kept out of the compiled code so that the form is compiled once."""

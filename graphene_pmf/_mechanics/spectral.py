@@ -117,7 +117,7 @@ def _stencils(spacing: tuple[float, ...], nu: float, sigma: float) -> tuple[Arra
     ratio, bending_ratio, tension = (fem.Constant(spaces.mesh, float(c)) for c in (nu, sigma, 1))
     energy = forms.membrane_energy(v, w, ratio) + tension / 2 * ufl.grad(w) ** 2
     total = energy * spaces.dx + forms.hellinger_reissner(w, moment, 1, bending_ratio, spaces.dx)
-    jacobian = compiled(ufl.derivative(ufl.derivative(total, state), state))
+    jacobian = compiled(total, state, state)
     rows = fem.assemble_matrix(jacobian).to_dense()[:6].reshape(6, 9, 6).swapaxes(0, 1).copy()
     laplacian = rows[:, 2, 2].copy()
     rows[:, 2, 2] = 0  # a flat, mixed plate has nothing else in this block

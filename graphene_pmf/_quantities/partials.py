@@ -62,12 +62,14 @@ class Partials:
     def form(self, form: ufl.Form, name: str | None = None) -> fem.Form:
         """The compiled derivative by a field; or, with no name, the compiled form."""
         if (form, name) not in self._forms:
-            self._forms[form, name] = compiled(self._derivative(form, name) if name else form)
+            self._forms[form, name] = (
+                compiled(self._moved(form))
+                if name == "geometry"
+                else compiled(form, *([self.fields[name]] if name else []))
+            )
         return self._forms[form, name]
 
-    def _derivative(self, form: ufl.Form, name: str) -> ufl.Form:
-        if name != "geometry":
-            return ufl.derivative(form, self.fields[name])
+    def _moved(self, form: ufl.Form) -> ufl.Form:
         spaces = self._plate.spaces
         shift = ufl.Argument(spaces.geometry, len(form.arguments()))
         if form is self._plate.equations.residual:

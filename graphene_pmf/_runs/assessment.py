@@ -14,6 +14,7 @@ from .._mechanics.arrays import assemble_scalar, owned
 from .._mechanics.compiling import compiled
 from .._mechanics.diagnostics import Diagnosis
 from .._mechanics.discretisations.gathering import at_owned_nodes, gather
+from .._mechanics.terms.adhesion import Adhesion
 from .._mechanics.terms.elasticity import Bending, Stretching
 from .._outputs.result import Result
 from .._quantities.simulation import Findings, Simulation, finite
@@ -31,6 +32,7 @@ from .crystal import (
 )
 
 _NOTHING = 1e-5  # in any observable's working unit, a difference that does not matter
+_NO_ENERGY = 1e-30  # J: round-off in a sheet that is flat
 _SAME_NUMBER = 0.05  # the relative change on a finer mesh at which a single number is doubted
 
 
@@ -102,23 +104,25 @@ def assess(simulation: Simulation, diagnosis: Diagnosis, case: Case, command: st
 
 def _energies(simulation: Simulation) -> dict[str, float]:
     """Of one cell, or of the flake. That of the adhesion is zero for a sheet that is far away."""
-    plate, scales = simulation.model.plate, simulation.model.scales
-    elastic = sum(term.energy() for term in plate.terms if isinstance(term, Stretching | Bending))
-    forms = {"elastic": elastic} | ({"adhesion": plate.adhesion.energy()} if plate.adhesion else {})
-    joules = scales.energy * (1e-9 * scales.length) ** 2
-    return {name: joules * assemble_scalar(compiled(form)) for name, form in forms.items()}
+    energies = simulation.model.plate.equations.energies
+    forms = {
+        "elastic": energies[Stretching] + energies[Bending],
+        "adhesion": energies.get(Adhesion),
+    }
+    return {name: _joules(simulation, form) for name, form in forms.items() if form is not None}
+
+
+def _joules(simulation: Simulation, energy: Any) -> float:
+    scales = simulation.model.scales
+    return scales.energy * (1e-9 * scales.length) ** 2 * assemble_scalar(compiled(energy))
 
 
 def _bending_matters(simulation: Simulation, summary: dict[str, Any]) -> bool:
     """Whether a sheet that is partly free holds much of its elastic energy in bending."""
     if summary["contact_fraction"] == 1:
         return False
-    terms = simulation.model.plate.terms
-    bending, stretching = (
-        assemble_scalar(compiled(next(t for t in terms if isinstance(t, kind)).energy()))
-        for kind in (Bending, Stretching)
-    )
-    return bending > INDIFFERENT * (bending + stretching) + 1e-12
+    bending = _joules(simulation, simulation.model.plate.equations.energies[Bending])
+    return bending > INDIFFERENT * summary["energies_J"]["elastic"] + _NO_ENERGY
 
 
 def _target(target: Any, misfit: float | None) -> dict[str, Any]:

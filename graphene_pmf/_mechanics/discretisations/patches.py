@@ -20,12 +20,14 @@ def patch_recovery(spaces: Spaces) -> PETSc.Mat:
     dofmap, count = spaces.nodes.dofmap, spaces.cell_count
     nodes = dofmap.list[:count]
     numbers = dofmap.index_map.local_to_global(nodes.ravel()).reshape(-1, 3)
-    corners = spaces.cell_points(spaces.reference_nodes)[:count]
     cells = spaces.mesh.topology.index_map(2).local_range[0] + np.arange(count)
+    rows = spaces.node_count
+    if not spaces.region.conditions:  # on a torus each node is at the centre of its six cells
+        return _matrix(spaces, (rows, count), numbers, cells[:, None], np.array(1 / 6))
 
+    corners = spaces.cell_points(spaces.reference_nodes)[:count]
     fitted = np.ones(dofmap.index_map.size_local + dofmap.index_map.num_ghosts, dtype=bool)
-    if spaces.region.conditions:
-        fitted[fem.locate_dofs_topological(spaces.nodes, 1, spaces.region.facets(*EDGE_TAGS))] = 0
+    fitted[fem.locate_dofs_topological(spaces.nodes, 1, spaces.region.facets(*EDGE_TAGS))] = 0
 
     offsets = corners.mean(axis=1, keepdims=True) - corners
     basis = np.concatenate([np.ones((count, 3, 1)), offsets], axis=2)
@@ -33,9 +35,6 @@ def patch_recovery(spaces: Spaces) -> PETSc.Mat:
     normal[~fitted] = np.eye(3)
     weights = np.einsum("tnij,tnj->tni", np.linalg.inv(normal)[nodes], basis)
     weights *= fitted[nodes][..., None]
-    rows, shape = spaces.node_count, (spaces.node_count, count)
-    if not spaces.region.conditions:
-        return _matrix(spaces, shape, numbers, cells[:, None], weights[..., 0])
 
     three = np.arange(3)
     planes = _matrix(

@@ -135,7 +135,8 @@ class Adhesion(EnergyTerm):
     def stiffness(self) -> tuple[Array, Array]:
         """J0 J″ at the nodes: at their present gap, and at the bottom of the well."""
         ratio, scale = (self.rest / self.gap()) ** 2, owned(self.strength) / self.rest**2
-        return scale * (24 * ratio**5 - 8 * ratio**2), 16 * scale
+        square = ratio * ratio
+        return scale * square * (24 * ratio * square - 8), 16 * scale
 
     def tilt(self) -> float:
         return largest(self.plate.comm, abs(self.surface()[:, 1:]))
