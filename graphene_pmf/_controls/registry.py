@@ -12,9 +12,10 @@ from .._case.loads import Loads
 from .._case.scales import Scales
 from .._case.schema import Case
 from .._errors import InputError
+from .._geometry.frame import PROBE
 from .._setup.operating_points import OperatingPoint
 from .._setup.prepared import PreparedCase
-from .._surfaces.fourier import flat
+from .._surfaces.fourier import FourierSurface, flat
 from .._types import Array
 from .actuators import Actuators
 from .adhesion import AdhesionPattern
@@ -207,9 +208,15 @@ class ControlSet:
         """The substrate's greatest slope, and its height from peak to valley in nm."""
         if self._extremes is None or not np.array_equal(x, self._extremes[0]):
             count = int(np.clip(32 * self.waves, 96, 512))
+            surface = self.loads(x).surface or flat
             with np.errstate(all="ignore"):
-                surface = (self.loads(x).surface or flat)(self.setup.samples(count))
-            slope, height = np.hypot(surface[:, 1], surface[:, 2]).max(), np.ptp(surface[:, 0])
+                if isinstance(surface, FourierSurface) and self.setup.flake is None:
+                    z, *gradient = surface.sums.on_grid(
+                        *(np.add.outer(PROBE, range(count)) / count)
+                    )
+                else:
+                    z, *gradient = surface(self.setup.samples(count)).T
+                slope, height = np.sqrt(np.max(gradient[0] ** 2 + gradient[1] ** 2)), np.ptp(z)
             self._extremes = x.copy(), {"max_slope": float(slope), "max_height": float(height)}
         return self._extremes[1]
 

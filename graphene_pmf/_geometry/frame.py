@@ -7,6 +7,8 @@ import numpy as np
 
 from .._types import Array
 
+PROBE = 0.47, 0.41  # a place in a cell of a grid that is off every line of symmetry
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -71,4 +73,4 @@ class Frame:
 
     def probes(self, count: int) -> Array:
         """A count × count grid that lies off every line of symmetry."""
-        return self.grid(count, count, (0.47, 0.41))
+        return self.grid(count, count, PROBE)

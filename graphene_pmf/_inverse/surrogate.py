@@ -18,6 +18,7 @@ from .._case.scales import Scales, contact_stiffness
 from .._controls.base import LinearMap
 from .._controls.registry import ControlSet
 from .._controls.zigzag import ZigzagAngle
+from .._geometry.frame import PROBE
 from .._surfaces.level_set import ModeGrid
 from .._targets.spectrum import spectrum
 from .._types import Array
@@ -25,7 +26,6 @@ from .gauss_newton import Quadratic
 from .penalties import STIFFNESS, Penalties
 
 _LINEAR_GAP = 0.064  # of s*: the opening at which the spring would reach the adhesion's strength
-_OFFSET = 0.47, 0.41  # of a cell of the grid, so that no point is on a line of symmetry
 
 
 def screenable(controls: ControlSet) -> bool:
@@ -69,7 +69,7 @@ class Surrogate:
             setup.case.substrate
         )
         # From a mode's amplitude to w_xx, w_yy and w_xy, on a grid that avoids the target's edges.
-        follows = np.exp(2j * np.pi * modes @ _OFFSET / count) / (1 + resistance) / scales.height
+        follows = np.exp(2j * np.pi * modes @ PROBE / count) / (1 + resistance) / scales.height
         self._curvatures = -np.array([q[:, 0] ** 2, q[:, 1] ** 2, q[:, 0] * q[:, 1]]) * follows
         opening = resistance / (1 + resistance) / setup.case.substrate.adhesion_distance
         self._pull = np.repeat((opening / _LINEAR_GAP) ** 2 / 2, 2)
@@ -167,7 +167,7 @@ class Surrogate:
         target, unit, root = setup.targets[0], setup.amplitudes[0], self._root_area
         if target.weight is not None:
             points = (
-                setup.frame.grid(count, count, _OFFSET)
+                setup.frame.grid(count, count, PROBE)
                 .reshape(count, count, 2)
                 .swapaxes(0, 1)
                 .reshape(-1, 2)
@@ -178,7 +178,7 @@ class Surrogate:
         # Only the modes that B can have count, and the rest is a constant.
         coefficients, square = spectrum(target.values, setup.frame, max(96, 6 * self._order))
         m, n = np.moveaxis(self._orders.astype(int), -1, 0)
-        shift = np.exp(2j * np.pi * self._orders @ _OFFSET / count)
+        shift = np.exp(2j * np.pi * self._orders @ PROBE / count)
         picked = coefficients[m, n] * shift * (np.maximum(m, abs(n)) <= 2 * self._order)
         values = root * fft.irfft2(picked, (count, count), norm="forward").ravel() / unit
         return root, values, (root * count) ** 2 * square / unit**2

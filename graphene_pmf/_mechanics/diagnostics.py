@@ -7,6 +7,7 @@ from dolfinx import fem, la
 from .. import forms
 from .._types import Array
 from .arrays import assign, largest, owned
+from .discretisations.gathering import at_owned_nodes
 from .discretisations.recovery import Recovery
 from .model import ForwardModel
 from .terms.base import Check
@@ -32,11 +33,11 @@ class Diagnosis:
     def __init__(self, model: ForwardModel, mesh_error: float | None = None) -> None:
         """`mesh_error` is that of B, if it is known better than from this mesh alone."""
         plate, scales, domain = model.plate, model.scales, model.setup.case.domain
-        self._model, self.field = model, model.recovery(model.field)
-        self.field.update()
-        M, grad_v = plate.moment, ufl.grad(plate.v)
+        self._model, M, grad_v = model, plate.moment, ufl.grad(plate.v)
         parts = [M[0, 0], M[1, 1], M[0, 1], grad_v[0, 0], grad_v[0, 1], grad_v[1, 0], grad_v[1, 1]]
-        self.recovered = Recovery(model.smoother, ufl.as_vector(parts)).update()
+        self._recovered = Recovery(model.smoother, ufl.as_vector([*parts, model.field])).update()
+        nodal = at_owned_nodes(model.spaces, self._recovered)
+        self.moments, self.field = nodal[:, :3], nodal[:, 7]  # at the owned nodes
         self.unresolved = self._unresolved()
         self._sampled = self._sample()
         self.max_strain = max_strain(model)
@@ -111,7 +112,7 @@ class Diagnosis:
     def _sample(self) -> dict[str, Array]:
         """What the checks are made of, at Gauss points, with lengths in units of L."""
         model, plate, spaces = self._model, self._model.plate, self._model.spaces
-        root, r = ufl.sqrt(plate.epsilon), self.recovered
+        root, r = ufl.sqrt(plate.epsilon), self._recovered
         grad_v, grad_w = (
             plate.epsilon * ufl.as_matrix([[r[3], r[4]], [r[5], r[6]]]),
             root * ufl.grad(plate.w),
@@ -122,8 +123,8 @@ class Diagnosis:
         quantities = {
             "weight": 1,
             "slope": ufl.sqrt(grad_w**2),
-            "field": self.field.field**2,
-            "jump": (self.field.expression - self.field.field) ** 2,
+            "field": r[7] ** 2,
+            "jump": (model.field - r[7]) ** 2,
             "strain": model.true_strain**2,
             "strain_error": forms.strain_correction(grad_v) ** 2,
             "curvature": forms.principal_strain(rho),

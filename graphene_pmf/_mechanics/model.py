@@ -17,6 +17,7 @@ from .discretisations import discretise
 from .discretisations.recovery import Recovery
 from .newton import Newton
 from .paths import Effort, reach_equilibrium
+from .paths.pressed import Guess
 from .plate import DiscretePlate, Snapshot
 from .terms.base import Regime
 
@@ -52,14 +53,20 @@ class ForwardModel:
         tesla = self.constant(self.scales.field / self.scales.strain)
         return tesla * forms.pseudomagnetic_field(self.true_strain, self.plate.angle)
 
-    def solve(self, loads: Loads, effort: Effort, known: Snapshot | None = None) -> None:
+    def solve(
+        self,
+        loads: Loads,
+        effort: Effort,
+        known: Snapshot | None = None,
+        guess: Guess | None = None,
+    ) -> None:
         """Go to the equilibrium under these loads. If it is `known`, nothing is solved."""
         if loads.shape is not None:
             self.newton.follow_mesh()
         if known is None:
             self.newton.counts["solves"] += 1
             self.newton.residuals = []
-            reach_equilibrium(self.newton, loads, effort)
+            reach_equilibrium(self.newton, loads, effort, guess)
         else:
             self.plate.restore(known, loads)
         if self.strain.expression is not self._strain():

@@ -56,8 +56,7 @@ class Newton:
         layout = (len(owned(plate.state)), None), spaces.state.dofmap.index_map_bs, plate.comm
         self._x, self._f = PETSc.Vec().createMPI(*layout), PETSc.Vec().createMPI(*layout)
         self.stable = False
-        self.rough = False  # whether four digits of a smooth state will do
-        self.tests_stability = True  # if not, or if it is rough, a state is taken to be stable
+        self.rough = False  # whether four digits of a smooth state will do, and it is not tested
         self.on_step: Callable[[], None] = lambda: None
         self.residuals: list[float] = []
         # What SNES's callbacks tell each other during one `relax`.
@@ -87,12 +86,17 @@ class Newton:
         return assemble_scalar(self.plate.equations.compiled_energy) + coupled
 
     def relax(
-        self, most_steps: int, tolerance: float | None = None, while_stable: bool = False
+        self,
+        most_steps: int,
+        tolerance: float | None = None,
+        while_stable: bool = False,
+        tested: bool = True,
     ) -> None:
         """Go to an equilibrium and find whether it is `stable`, or raise SolveError.
 
         With a looser `tolerance` on the step it only comes near one. With `while_stable` it gives
-        up at the first Jacobian that is not positive.
+        up at the first Jacobian that is not positive. Unless it is `tested`, a state that needed no
+        damping is taken to be stable.
         """
         rough = self.rough and self.plate.regime is Regime.SMOOTH
         self._tolerance = tolerance or (_ROUGH_STEP if rough else _STEP_TOLERANCE)
@@ -122,7 +126,7 @@ class Newton:
             else:
                 self.counts["direct_fallbacks"] += 1
                 iterative = False
-        if rough or not self.tests_stability:
+        if rough or not tested:
             self.stable = not plate.damping.value
         else:
             self._test_stability(solver)

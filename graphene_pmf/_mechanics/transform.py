@@ -1,5 +1,7 @@
 """The Fourier transform of nodal fields on a torus whose nodes are spread over the ranks."""
 
+from functools import cache
+
 import numpy as np
 from scipy import fft
 
@@ -81,6 +83,7 @@ class GridTransform:
         return received
 
 
+@cache
 def _matrices(n1: int, n2: int) -> list[Array]:
     """The transforms along both axes and their inverses. The second axis goes as real pairs."""
     inverse = fft.irfft(np.eye(2 * (n2 // 2 + 1)).view(complex), n2)

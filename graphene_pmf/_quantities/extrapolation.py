@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from .._mechanics.discretisations.gathering import at_owned_nodes
+from .._mechanics.paths.pressed import Guess
 from .._mechanics.terms.base import Regime
 from .._types import Array
 from .simulation import Findings, Simulation
@@ -20,8 +21,6 @@ _WORTHWHILE = 0.1  # the error above which the series has not set in
 # The (wavenumber × spacing)² above which waves are cut from B in partial contact. They have about
 # three nodes each, and are mostly the ringing of the contact line.
 _RINGING = 4.0
-# What Richardson's rule leaves of a wave, over its correction and the coarser mesh's (q h)².
-_NEXT_TERM = 1 / 48
 # Divisions for each of the substrate's waves that the coarser mesh should have. The strain has
 # their second and third harmonics, which a mesh with fewer takes for longer waves.
 _PER_WAVE = 6
@@ -34,7 +33,7 @@ class GridFields:
 
     arrays: dict[str, Array]
     findings: Findings
-    nodal: Array  # what they are derived from: the displacement in nm, then each observable
+    nodal: Array  # what they are derived from: the displacement in nm, the gap, each observable
     error: float | None = None  # of B, relative
 
     @classmethod
@@ -48,14 +47,25 @@ class GridFields:
         assert model.newton.flat is not None
         count, spaces = model.resolution.effective, model.spaces
         columns = [plate.displacement() * [scales.slide, scales.slide, scales.height]]
+        columns += [plate.adhesion.gap()[:, None] if plate.adhesion else 0 * columns[0][:, :1]]
         columns += [
             m.unit * at_owned_nodes(spaces, m.observed.field) for m in simulation.mismatches
         ]
-        grid = np.empty((count, count, 3 + len(simulation.mismatches)))
+        grid = np.empty((count, count, 4 + len(simulation.mismatches)))
         for index, values in model.comm.allgather((model.newton.flat.index, np.hstack(columns))):
             grid[tuple(index.T)] = values
 
         return cls(_derived(simulation, grid), simulation.findings(), grid)
+
+    def guess(self, simulation: Simulation) -> Guess | None:
+        """This state at the nodes of another mesh, if the sheet lies on a substrate."""
+        model = simulation.model
+        if model.plate.adhesion is None or model.newton.flat is None:
+            return None
+        grid = _resampled(self.nodal[..., :4], model.resolution.effective)
+        grid[..., :2] -= grid[0, 0, :2]  # the corner is pinned
+        nodes = grid[tuple(model.newton.flat.index.T)]
+        return Guess(nodes[:, :2] / model.scales.slide, nodes[:, 3])
 
     def extrapolated(
         self, coarse: "GridFields | None", simulation: Simulation
@@ -72,8 +82,10 @@ class GridFields:
 
         frame, change = simulation.model.setup.frame, arrays["B_T"] - finer
         squares = np.sum(_wave_vectors(count, frame.reciprocal) ** 2, axis=0)
-        next_term = _NEXT_TERM * squares * np.mean(frame.sides**2) / fewer**2
-        left = np.std(fft.irfft2(fft.rfft2(change) * next_term, change.shape))
+        # A wave's error is a series in x = (q h)². The change was its first term, and what is left
+        # is taken as the next two. docs/accuracy.md tests that.
+        x = squares * np.mean(frame.sides**2) / fewer**2
+        left = np.std(fft.irfft2(fft.rfft2(change) * x / 48 * (1 + x / 24), change.shape))
         # The other waves keep their error, and mislead the coarser mesh.
         left = np.hypot(left, share * np.std(finer - _resampled(_resampled(finer, fewer), count)))
         size = max(np.std(arrays["B_T"]), _ROUND_OFF * simulation.model.scales.field)
@@ -108,7 +120,7 @@ def _derived(simulation: Simulation, nodal: Array) -> dict[str, Array]:
     strain = np.moveaxis(strain, 0, -1) + scales.sheet.prestrain
     arrays = {"displacement_nm": nodal[..., :3], "strain": strain, "B_T": field}
     for i, mismatch in enumerate(simulation.mismatches):
-        arrays[f"achieved_{i}"] = field if mismatch.spec.observable == "B" else nodal[..., 3 + i]
+        arrays[f"achieved_{i}"] = field if mismatch.spec.observable == "B" else nodal[..., 4 + i]
     return arrays
 
 

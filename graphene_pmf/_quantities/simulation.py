@@ -11,6 +11,7 @@ from .._errors import SolveError
 from .._mechanics.discretisations.recovery import Recovery
 from .._mechanics.model import ForwardModel
 from .._mechanics.paths import Effort
+from .._mechanics.paths.pressed import Guess
 from .._mechanics.plate import Snapshot
 from .._parallel import Comm, together
 from .._plugins import members
@@ -72,12 +73,14 @@ class Simulation:
         for target in self.targets:
             target.sharpen(smoother)
 
-    def solve(self, x: Array, known: Snapshot | None = None) -> Snapshot:
+    def solve(
+        self, x: Array, known: Snapshot | None = None, guess: Guess | None = None
+    ) -> Snapshot:
         """Find the state for these controls, or go back to a `known` one."""
         self.x, self.state, self._derivative = x.copy(), None, None
         with together(self.comm):
             loads = self.controls.loads(x, self.point)
-        self.model.solve(loads, self.effort, known)
+        self.model.solve(loads, self.effort, known, guess)
         if loads.shape is not None:
             for target in self.targets:
                 target.follow_mesh()

@@ -179,9 +179,9 @@ def _fields(simulation: Simulation, diagnosis: Diagnosis) -> dict[str, Array]:
     )
     fields = {
         "displacement_nm": displacement,
-        "B_T": at_owned_nodes(spaces, diagnosis.field.field)[:, 0],
+        "B_T": diagnosis.field,
         "strain": scales.strain * at_owned_nodes(spaces, model.strain.field),
-        "moments_N": scales.moment * at_owned_nodes(spaces, diagnosis.recovered)[:, :3],
+        "moments_N": scales.moment * diagnosis.moments,
     }
     for term in plate.terms:
         fields |= term.fields()

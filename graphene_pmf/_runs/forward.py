@@ -96,17 +96,19 @@ class ForwardRun:
         with together(world()):
             return self.controls.surface_extremes(np.empty(0))["max_slope"] > _STEEP
 
-    def _solved(self, what: str, mesh: Resolution, compared: bool = False) -> Simulation:
+    def _solved(
+        self, what: str, mesh: Resolution, compared: GridFields | None = None
+    ) -> Simulation:
         """A state that is only `compared` with another needs no more than its targets' fields."""
         counts, first = self.counts, self.counts["newton_steps"]
         progress = self.progress
         progress.stage(f"{what} on {mesh.effective} divisions")
         simulation = Simulation(self.controls, OperatingPoint(), mesh, world(), counts)
-        simulation.effort = self.effort.for_comparison if compared else self.effort
+        simulation.effort = self.effort
         simulation.model.newton.on_step = lambda: progress.step(
             1 - 0.97 ** (steps := counts["newton_steps"] - first), f"Newton step {steps}"
         )
-        simulation.solve(np.empty(0))
+        simulation.solve(np.empty(0), guess=compared.guess(simulation) if compared else None)
         if simulation.targets or not compared:
             simulation.recover()
         return simulation
@@ -120,7 +122,7 @@ class ForwardRun:
             if count >= 8:
                 with suppress(SolveError):
                     fewer = Resolution(partner(count, self.controls.waves))
-                    coarse = self._solved("solving", fewer, compared=True)
+                    coarse = self._solved("solving", fewer, compared=own)
             better = own.extrapolated(GridFields.of(coarse) if coarse else None, simulation)
         result, error = assess_with(simulation, better, self.setup.case, "solve")
         if simulation.model.setup.measured and not self.setup.measured:

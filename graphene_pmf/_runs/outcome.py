@@ -181,9 +181,7 @@ def _sensitivity(simulation: Simulation) -> dict[str, float | None]:
         misfits[f"alignment {turn:+d} deg"] = simulation.findings().misfit
     for percent in (-5, 5) if loads.surface else ():
         try:
-            model.solve(
-                loads._scaled(1 + percent / 100, "surface"), simulation.effort.for_comparison
-            )
+            model.solve(loads._scaled(1 + percent / 100, "surface"), simulation.effort)
             simulation.recover()
             misfits[f"etch depth {percent:+d} %"] = simulation.findings().misfit
         except SolveError:

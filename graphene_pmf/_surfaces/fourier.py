@@ -43,13 +43,21 @@ class WaveSums:
         sums, xi = np.empty((len(points), self._count)), self._frame.fractional(points)
         for start in range(0, len(points), _CHUNK):
             block = slice(start, start + _CHUNK)
-            first, second = (
-                np.concatenate([waves.real, waves.imag])
-                for waves in map(_waves, xi[block].T, (self._m, self._n))
-            )
-            partial = (self._table @ second).reshape(self._count, *first.shape)
-            sums[block] = np.einsum("kmp,mp->pk", partial, first)
+            sums[block] = np.einsum("mp,kmp->pk", *self._factors(*xi[block].T))
         return sums
+
+    def on_grid(self, xi1: Array, xi2: Array) -> Array:
+        """The same at every pair of these coordinates, as (k, ξ1, ξ2). That is far quicker."""
+        first, partial = self._factors(xi1, xi2)
+        return first.T @ partial
+
+    def _factors(self, xi1: Array, xi2: Array) -> tuple[Array, Array]:
+        """The cosines and sines in ξ1; and what multiplies them, once summed over those in ξ2."""
+        first, second = (
+            np.concatenate([waves.real, waves.imag])
+            for waves in (_waves(xi1, self._m), _waves(xi2, self._n))
+        )
+        return first, (self._table @ second).reshape(self._count, len(first), len(xi2))
 
 
 def projected(frame: Frame, modes: Array, points: Array, values: Array) -> Array:
@@ -98,9 +106,9 @@ class FourierSurface:
     amplitudes: Array  # (N, 2) cos and sin, nm
 
     def __call__(self, points: Array) -> Array:
-        return self._sums(points)
+        return self.sums(points)
 
     @cached_property
-    def _sums(self) -> WaveSums:
+    def sums(self) -> WaveSums:
         factors = derivative_factors(self.frame, self.modes) * (self.amplitudes @ [1, -1j])[:, None]
         return WaveSums(self.frame, self.modes, factors)

@@ -1,5 +1,9 @@
-"""How the sheet reaches its state. A solve depends only on its loads and its path."""
+"""How the sheet reaches its state. A solve depends only on its loads and its path.
 
+Only a state that serves for comparison with another starts from a guess, which is that other state.
+"""
+
+from contextlib import suppress
 from enum import Enum
 
 import numpy as np
@@ -11,33 +15,32 @@ from ..terms.base import Regime, Snapped
 from ..terms.bubble import Bubble
 from .buckling import stabilise
 from .lowered import lower, surely_lines
-from .pressed import lay_down, press
+from .pressed import Guess, approach, lay_down, press
 
 
 class Effort(Enum):
     TRIAL = "one of a design's many solves: pressed, and given up early"
     PRESSED = "pressed whatever the case says, and left as it is if it is unstable"
-    UNTESTED = "the same, for a state that only serves to be compared with a stable one"
     GENTLE = "the case's own path, unless that needs a mesh for partial contact"
     FULL = "the case's own path"
-
-    @property
-    def for_comparison(self) -> "Effort":
-        return Effort.UNTESTED if self is Effort.PRESSED else self
 
 
 class NotGentle(Exception):
     """The sheet may not touch everywhere. It is raised on every rank."""
 
 
-def reach_equilibrium(newton: Newton, loads: Loads, effort: Effort) -> None:
+def reach_equilibrium(
+    newton: Newton, loads: Loads, effort: Effort, guess: Guess | None = None
+) -> None:
     """Take the plate to its state under these loads, or raise SolveError. Collective."""
     plate, adhesion = newton.plate, newton.plate.adhesion
     if adhesion:
         adhesion.stride = np.inf
-    newton.tests_stability = effort is not Effort.UNTESTED
-    if effort in (Effort.TRIAL, Effort.PRESSED, Effort.UNTESTED):
-        return press(newton, loads, patient=effort is not Effort.TRIAL)
+    if guess is not None:
+        with suppress(SolveError):
+            return approach(newton, loads, guess)
+    if effort in (Effort.TRIAL, Effort.PRESSED):
+        return press(newton, loads, patient=effort is Effort.PRESSED)
     bubbles = [term for term in plate.terms if isinstance(term, Bubble)]
     lowered = adhesion is not None and adhesion.spec.placement == "lowered" and not bubbles
     if lowered and surely_lines(newton, loads):

@@ -1,10 +1,14 @@
 """The sheet starts in contact with all of its substrate, or flat if it has none, and relaxes."""
 
 from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
 
 from ..._case.loads import Loads
 from ..._errors import SolveError
-from ..arrays import owned
+from ..._types import Array
+from ..arrays import assign, owned
 from ..newton import Newton
 from ..terms.base import EnergyTerm, Regime, Snapped
 from ..terms.measured import MeasuredHeight
@@ -12,6 +16,7 @@ from ..terms.measured import MeasuredHeight
 # Newton steps: for a solve, for one of a design's many trials, and for one step in load.
 _PATIENT, _HASTY, _PER_LOAD_STEP = 200, 40, 50
 _FIRST_LOAD_STEP, _LEAST_LOAD_STEP = 0.25, 0.01
+_NEAR = 0.02  # a step from a guess that will do: a shorter one makes B no more accurate
 _LIMIT_FOUND = 0.003  # the relative width to which a limit is bracketed
 
 
@@ -29,6 +34,28 @@ def press(newton: Newton, loads: Loads, patient: bool) -> None:
         if isinstance(failure, Snapped) and failure.term:
             return _up_to_the_limit(newton, loads, failure.term)
         _raise_in_steps(newton, loads, failure)
+
+
+class Guess(NamedTuple):
+    """A state that lines the substrate, and is near an equilibrium. It is at the owned nodes."""
+
+    slide: Array
+    gap: Array
+
+
+def approach(newton: Newton, loads: Loads, guess: Guess) -> None:
+    """Go from a guess nearly to the equilibrium, which is taken to be stable. Collective.
+
+    What is left is about the square of the guess's error. So this serves to compare two states.
+    """
+    plate = newton.plate
+    assert plate.adhesion is not None
+    plate.regime, state = Regime.SMOOTH, np.zeros_like(owned(plate.state))
+    state[plate.spaces.displacement_dofs[:, :2]] = guess.slide
+    assign(plate.state, state)
+    plate.apply(loads)
+    newton.deflect(plate.adhesion.surface()[:, 0] + guess.gap)
+    newton.relax(_PER_LOAD_STEP, _NEAR, tested=False)
 
 
 def _up_to_the_limit(newton: Newton, loads: Loads, term: EnergyTerm) -> None:
