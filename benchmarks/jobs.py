@@ -95,26 +95,30 @@ def peer(order: int) -> dict[str, Any]:
     from cases import error
     from collocation import Collocation, rhombus
 
-    rows = pmf.design(triangles(order=order), progress=False).case.substrate.coefficients
-    truth, case = Collocation(rows, rhombus(10), n=63), cell(substrate={"coefficients": rows})
-    points = np.random.default_rng(0).random((2000, 2))
+    rows = np.array(pmf.design(triangles(order=order), progress=False).case.substrate.coefficients)
+    truth, points = Collocation(rows, rhombus(10), n=63), np.random.default_rng(0).random((2000, 2))
 
-    def ours(n: int) -> tuple[float, float]:
-        domain = {"divisions": n, "extrapolate": True}
-        seconds, result = timed(lambda: pmf.solve(case.replace(domain=domain)))
+    def ours(n: int, rows: Any) -> tuple[float, float]:
+        case = cell(domain={"divisions": n, "extrapolate": True}, substrate={"coefficients": rows})
+        seconds, result = timed(lambda: pmf.solve(case))
         return seconds, error(result.fields["B_T"], truth(*result.fields["xy_nm"].T))
 
-    def theirs(n: int) -> tuple[float, float]:
+    def theirs(n: int, rows: Any) -> tuple[float, float]:
         seconds, result = timed(lambda: Collocation(rows, rhombus(10), n=n))
         return seconds, error(result.at(points), truth.at(points))
 
     sizes = {
-        solver: next(n for n in tried if solver(n)[1] <= 0.01)
-        for solver, tried in ((ours, range(16, 200, 4)), (theirs, range(9, 63, 2)))
+        solver: next(n for n in tried if solver(n, rows)[1] <= 0.01)
+        for solver, tried in ((ours, range(16, 200, 2)), (theirs, range(9, 63, 2)))
     }
-    # The two take turns, so that a slow spell of the machine slows both.
-    times = np.array([[solver(n)[0] for solver, n in sizes.items()] for _ in range(21)])
-    return {s.__name__: (np.median(t), n) for (s, n), t in zip(sizes.items(), times.T, strict=True)}
+    # The peer's last steps are lost in rounding, so its time varies threefold with the last digits
+    # of the substrate. Each turn changes those, and times both solvers.
+    turns = (rows * [1, 1, 1 + 1e-7 * turn, 1] for turn in range(31))
+    times = np.array([[solver(n, each)[0] for solver, n in sizes.items()] for each in turns])
+    return {
+        solver.__name__: {"seconds": np.median(each), "least": each.min(), "size": n}
+        for (solver, n), each in zip(sizes.items(), times.T, strict=True)
+    }
 
 
 if __name__ == "__main__":

@@ -88,9 +88,14 @@ def largest() -> None:
 
 
 def peer() -> None:
-    (ours, divisions), (theirs, points) = job("peer", 4).values()
-    detail = f"{ours:.3f} s on {divisions} divisions against {theirs:.3f} s on {points} points"
-    report("Time over the collocation solver's, K = 4", ours / theirs, 5, detail, most=True)
+    ours, theirs = job("peer", 4).values()
+    for which, name in ("seconds", "median"), ("least", "quickest"):
+        detail = (
+            f"{ours[which]:.3f} s on {ours['size']} divisions "
+            f"against {theirs[which]:.3f} s on {theirs['size']} points"
+        )
+        what = f"Time over the collocation solver's, K = 4, {name} turn"
+        report(what, ours[which] / theirs[which], 5, detail, most=True)
 
 
 def baseline() -> None:

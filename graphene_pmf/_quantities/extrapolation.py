@@ -97,7 +97,10 @@ class GridFields:
 
 
 def partner(count: int, waves: float) -> int:
-    """The divisions of the coarser mesh, for a finer one with `count`."""
+    """The divisions of the coarser mesh, for a finer one with `count`.
+
+    With more than three quarters of those, Richardson's rule magnifies what it cannot remove.
+    """
     return max(count // 2, min(math.ceil(_PER_WAVE * waves), 3 * count // 4))
 
 

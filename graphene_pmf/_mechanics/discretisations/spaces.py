@@ -16,6 +16,8 @@ from ..arrays import assemble_vector
 from ..compiling import compiled
 from .regions import Region, lagrange
 
+_quadrature_element = cache(basix.ufl.quadrature_element)
+
 
 class Spaces(ABC):
     """What every element has in common. `elements.py` has the elements.
@@ -106,7 +108,7 @@ class Spaces(ABC):
         Each value is multiplied by the area that belongs to its point. Collective.
         """
         degree, count = self.degree + 1, len(scalars)
-        element = basix.ufl.quadrature_element("triangle", (count,), degree=degree)
+        element = _quadrature_element("triangle", (count,), degree=degree)
         space = fem.functionspace(self.mesh, element)
         integrand = ufl.dot(ufl.as_vector(scalars), ufl.TestFunction(space))
         values = assemble_vector(compiled(integrand * self.measure("dx", degree)))
@@ -182,7 +184,8 @@ def in_cells(basis: Array, values: Array) -> Array:
     It is `basis @ values`, but as one large product, which is several times quicker.
     """
     cells, nodes, k = values.shape
-    product = values.reshape(cells, nodes * k) @ np.kron(basis.T, np.eye(k))
+    matrix = (basis.T[:, None, :, None] * np.eye(k)[:, None]).reshape(nodes * k, -1)
+    product = values.reshape(cells, nodes * k) @ matrix
     return product.reshape(cells, len(basis), k)
 
 
