@@ -64,6 +64,7 @@ def default() -> None:
         ("10 nm, steep", 10, scaled(3.5)),
         ("1 µm", 1000, scaled(200)),
         ("10 nm, K = 4", 10, design(to_design("triangles", 10, 4)).case.substrate.coefficients),
+        ("10 nm, 100 T", 10, design(to_design("triangles", 100)).case.substrate.coefficients),
     ):
         result = pmf.solve(cell(domain={"size": f"{nm} nm"}, substrate={"coefficients": rows}))
         truth = Collocation(rows, rhombus(nm), n=63)(*result.fields["xy_nm"].T)

@@ -22,6 +22,10 @@ results = {
     "measured": pmf.solve(pmf.Case(domain=small, substrate=measured)),
     "measured flake": pmf.solve(disc(30, 4, substrate=measured)),
     "periodic": pmf.solve(cell(20, substrate={"coefficients": ROWS}, target=KAGOME)),
+    "two meshes": pmf.solve(cell(substrate={"coefficients": ROWS}, target=KAGOME)),
+    "cubic torus": pmf.solve(
+        cell(4, substrate={"coefficients": ROWS}).replace(domain={"element": "hhj"})
+    ),
     "smallest": pmf.solve(cell(3, substrate={"coefficients": ROWS})),
     "lifted": pmf.solve(
         cell(

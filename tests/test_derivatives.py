@@ -131,6 +131,17 @@ def test_the_screen_predicts_the_plate(weight):
     assert gradient @ step == pytest.approx(slope, rel=1e-6)
 
 
+def test_the_screen_does_not_depend_on_which_start_it_saw_first():
+    problem, x = posed(PATTERNED.replace(design={"regularization": 10.0}), 12)
+    gradients = []
+    for earlier in (x / 3, direction(len(x))):
+        screen = Surrogate(problem.controls, problem.controls.setup.scales())
+        for each in (earlier, x):
+            screen.value(each)
+            gradients.append(screen.gradient(each))
+    assert np.array_equal(gradients[1], gradients[3])
+
+
 @pytest.mark.parametrize("method", [{}, {"method": "l-bfgs-b"}])
 def test_a_design_takes_its_gradient_from_the_reduced_functional(monkeypatch, method):
     case = to_design(domain={"divisions": 10, "refine": False}).replace(

@@ -26,6 +26,18 @@ def fourier(frame, order, seed=0):
     )
 
 
+def test_a_fourier_surface_is_its_series_at_points_and_on_a_grid():
+    modes = np.array([[0, 0], [3, -7], [-3, 7], [-2, -1], [0, 40], [2, 1], [2, 1]])
+    amplitudes = np.random.default_rng(0).normal(size=(len(modes), 2))
+    surface, points = FourierSurface(CELL, modes, amplitudes), CELL.grid(5, 3)
+    q = modes @ CELL.reciprocal
+    waves = np.exp(1j * points @ q.T) * (amplitudes @ [1, -1j])
+    wanted = (waves @ np.column_stack([np.ones(len(q)), 1j * q, -q[:, 0] * q[:, 1]])).real
+    assert surface(points)[:, [0, 1, 2, 4]] == pytest.approx(wanted)
+    on_grid = surface.sums.on_grid((np.arange(5) + 0.5) / 5, (np.arange(3) + 0.5) / 3)
+    assert pytest.approx(surface(points)) == on_grid.reshape(6, -1).T
+
+
 def pixels(surface, frame, nx, ny):
     return surface(frame.grid(nx, ny))[:, 0].reshape(nx, ny).T
 

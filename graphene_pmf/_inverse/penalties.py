@@ -97,11 +97,21 @@ class Penalties:
         return found
 
     def _roughness_slope(self, x: Array, roughness: Array) -> LinearMap:
-        # Nearly every regulariser is affine, so the last matrix is kept while it still predicts.
-        if self._roughness is not None:
-            slope, offset = self._roughness
-            if abs(slope.forward(x) + offset - roughness).max() <= 1e-9 * abs(roughness).max():
-                return slope
+        """Nearly every regulariser is affine, so a matrix is kept while it still predicts.
+
+        The first is taken at the case's own values. Its rounding is then the same whichever start
+        a rank sees first; a long minimisation would magnify any difference.
+        """
+        if self._roughness is None:
+            self._roughness = self._linearised(self._controls.pack(lambda c: c.values))
+        slope, offset = self._roughness
+        if abs(slope.forward(x) + offset - roughness).max() > 1e-9 * abs(roughness).max():
+            self._roughness = self._linearised(x)
+        return self._roughness[0]
+
+    def _linearised(self, x: Array) -> tuple[LinearMap, Array]:
+        """The matrix and the offset of the regulariser's tangent at x."""
+        roughness = self._root_eta * self._controls.roughness(x)
         rows, entries = [], []
         for i in range(len(x)):
             column = (
@@ -114,8 +124,7 @@ class Penalties:
             (np.concatenate(entries), np.concatenate(rows), ends), (len(roughness), len(x))
         )
         slope = LinearMap.of(matrix if len(x) > 200 else matrix.toarray())
-        self._roughness = slope, roughness - matrix @ x
-        return slope
+        return slope, roughness - matrix @ x
 
     def _surface(self, x: Array, points: Array) -> Array:
         return (self._controls.loads(x).surface or flat)(points)[:, :3]

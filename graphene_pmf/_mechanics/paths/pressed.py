@@ -44,7 +44,7 @@ class Guess(NamedTuple):
 
 
 def approach(newton: Newton, loads: Loads, guess: Guess) -> None:
-    """Go from a guess nearly to the equilibrium, which is taken to be stable. Collective.
+    """Go from a guess nearly to the equilibrium, or raise SolveError. Collective.
 
     What is left is about the square of the guess's error. So this serves to compare two states.
     """
@@ -56,6 +56,8 @@ def approach(newton: Newton, loads: Loads, guess: Guess) -> None:
     plate.apply(loads)
     newton.deflect(plate.adhesion.surface()[:, 0] + guess.gap)
     newton.relax(_PER_LOAD_STEP, _NEAR, tested=False)
+    if not newton.stable:  # a damped step is short however far away the equilibrium is
+        raise SolveError("the guess is not near a stable equilibrium")
 
 
 def _up_to_the_limit(newton: Newton, loads: Loads, term: EnergyTerm) -> None:
