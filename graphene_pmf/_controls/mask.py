@@ -31,6 +31,7 @@ _LINE_MARGIN = (
 )
 _FEW_LEVELS = 8  # with more, some level is always near an extreme, and rounding it off costs little
 _PIXELS_PER_WAVE = 24  # of the level set, and half as many in a fine one, whose errors average out
+_HARMONICS = 4  # of a level set's waves, which are all that soft levels give the surface
 _BLOCK = 2_000_000  # grid points at a time, over the directions of a derivative
 
 
@@ -105,10 +106,12 @@ class MaskSubstrate(SpectralControl):
     def _blur(self, resolution: float) -> None:
         frame, sigma = self.frame, resolution / FWHM
         top = int(_CUTOFF * frame.length / (2 * np.pi * sigma)) + 1
+        if (order := int(abs(self.labels).max())) < self.order:  # an early, soft stage of a screen
+            top = min(top, _HARMONICS * order)
         squares = np.sum((half_plane(top) @ frame.reciprocal) ** 2, axis=1)
         kept = squares * sigma**2 <= max(_CUTOFF**2, squares.min() * sigma**2 * 1.01)
         self.modes, squares = half_plane(top)[kept], squares[kept]
-        waves = abs(self.labels).max() * (8 if self._stage.softness else _PIXELS_PER_WAVE)
+        waves = order * (8 if self._stage.softness else _PIXELS_PER_WAVE)
         count = next_fast_len(max(32, min(waves, max(160, waves // 2)), 6 * top), real=True)
         self._pixel = (frame.area**0.5) / count
         self._source, self._result = (

@@ -6,9 +6,9 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from .._errors import InputError
+from .._outputs.analysis import Analysis, add_out
 from .._outputs.keywords import Position, called_from_python, position
 from .._units import named_quantity
-from .analysis import Analysis, add_out
 
 if TYPE_CHECKING:
     from .._outputs.result import Result

@@ -5,9 +5,9 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from .._errors import InputError
+from .._outputs.analysis import Analysis, add_out
 from .._outputs.keywords import called_from_python
 from .._units import named_quantity
-from .analysis import Analysis, add_out
 
 if TYPE_CHECKING:
     from .._outputs.result import Result

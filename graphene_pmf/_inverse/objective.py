@@ -32,6 +32,7 @@ from .vector import Controls
 # Up to this many controls, one factorisation and a block of right-hand sides give the whole
 # Jacobian more cheaply than conjugate gradients can do without it.
 DENSE_LIMIT = 130
+_SMALL_MESH = 30_000  # unknowns, above which the surrogate's curvature is used if it will do
 _GUIDE_LIMIT = 1200  # controls, up to which the surrogate's Hessian is formed as a preconditioner
 
 
@@ -161,7 +162,8 @@ class TapedObjective:
     def quadratic(self, x: Array) -> Quadratic:
         """The gradient is the reduced functional's. The blocks' Jacobians give the curvature."""
         teams, count = self._teams, len(x)
-        borrowed = self.fidelity.gentle and count > DENSE_LIMIT and self._surrogate
+        costly = count > DENSE_LIMIT or self.simulations[0].model.spaces.unknowns > _SMALL_MESH
+        borrowed = self.fidelity.gentle and costly and self._surrogate
         products: list[Any] = []
         if not borrowed:
             teams.attempt(lambda: products.extend(c.curvature() for c in self._chains), None)
@@ -171,7 +173,7 @@ class TapedObjective:
             share: Any = teams.attempt(lambda: sum(f(directions, all_axes) for f in products), 0)
             return finite(teams.sum(share)) / teams.points
 
-        if count <= DENSE_LIMIT:
+        if count <= DENSE_LIMIT and not borrowed:
             dense = mean(np.eye(count), True)
             return Quadratic(gradient, self.penalties.hessian(x) + (dense + dense.T) / 2)
 

@@ -1,6 +1,5 @@
 """The modes of a result, and their files."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 from matplotlib.tri import Triangulation
 
-from .._atomic import staged
 from .._types import Array
 from .figure_style import DIVERGING, DPI, length_scale
 from .notebook import showable
@@ -55,13 +53,8 @@ class Modes:
             )
         return showable(figure)
 
-    def _write(self, out: Path) -> None:
-        with staged(out) as directory:
-            self.plot().savefig(directory / "modes.png")
-            np.savez(
-                directory / "modes.npz",
-                xy_nm=self.xy_nm,
-                triangles=self.triangles,
-                shapes=self.shapes,
-            )
-            (directory / "modes.json").write_text(json.dumps(self.summary, indent=2) + "\n")
+    def _write(self, directory: Path) -> None:
+        self.plot().savefig(directory / "modes.png")
+        np.savez(
+            directory / "modes.npz", xy_nm=self.xy_nm, triangles=self.triangles, shapes=self.shapes
+        )

@@ -10,7 +10,6 @@ from .._errors import InputError, SolveError
 from .._setup.operating_points import operating_points
 from .._setup.prepared import PreparedCase, prepare
 from .._setup.resolution import choose, suspended_strain
-from .._surfaces.fourier import flat
 from .._targets.spectrum import misfit_floor
 from .crystal import assumptions, material_report
 from .feasibility import design_controls, require_solvable
@@ -130,9 +129,8 @@ def _expected_strain(setup: PreparedCase, controls: ControlSet, designing: bool)
     if designing:
         gain = max(abs(point.gain) for point in operating_points(setup))
         return _STRAIN_PER_EPSILON * setup.scales(gain).strain
-    loads, points = controls.loads(np.empty(0)), setup.samples(128)
     if substrate := setup.case.substrate:
-        lining = float(np.max(np.sum((loads.surface or flat)(points)[:, 1:3] ** 2, axis=1)) / 4)
+        lining = controls.surface_extremes(np.empty(0))["max_slope"] ** 2 / 4
         peeling = (substrate.adhesion_energy / setup.case.sheet.stretching_modulus) ** 0.5
         return min(lining, peeling) if substrate.placement == "lowered" else lining
     return suspended_strain(setup)

@@ -1,15 +1,14 @@
 """`modes`, as a command and a function: the frequencies and shapes of small vibrations."""
 
-import sys
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from numbers import Integral
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._errors import InputError
+from .._outputs.analysis import Analysis, add_out
 from .._outputs.keywords import called_from_python
-from .._parallel import on_root
 
 if TYPE_CHECKING:
     from .._outputs.modes import Modes
@@ -28,42 +27,25 @@ def modes(
         out: A directory for modes.json, modes.npz and modes.png. By default nothing is written.
     """
     with called_from_python(result):
-        return _modes(result, count, None if out is None else Path(out))
+        return _analysis(count).of(result, out)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--count", type=int, default=_COUNT, metavar="N", help=f"how many modes (default: {_COUNT})"
     )
-    parser.add_argument(
-        "--out", type=Path, metavar="OUT", help="where to write (default: modes/ in the result)"
-    )
+    add_out(parser, "modes")
 
 
 def run(args: Namespace) -> None:
-    from .._outputs.directory import load_result
-
-    out = args.out or args.directory / "modes"
-    found = _modes(load_result(args.directory), args.count, out)
-
-    def show() -> None:
-        print(*found._lines(), f"Wrote modes.png, modes.npz and modes.json in {out}", sep="\n")
-        for warning in found.summary["warnings"]:
-            print(f"warning: {warning}", file=sys.stderr)
-
-    on_root(show)
+    _analysis(args.count).run(args)
 
 
-def _modes(result: "Result", count: int, out: Path | None) -> "Modes":
+def _analysis(count: int) -> Analysis:
     if not (isinstance(count, Integral) and 1 <= count <= _MOST):
         raise InputError(f"--count must be from 1 to {_MOST}, not {count!r}")
-    from .._atomic import require_writable
-
-    if out:
-        on_root(lambda: require_writable(out))
+    from .._outputs.modes import Modes
     from .modes import modes_of
 
-    found = modes_of(result, int(count))
-    if out:
-        on_root(lambda: found._write(out))
-    return found
+    compute = partial(modes_of, count=int(count))
+    return Analysis("modes", compute, Modes._write, Modes._lines, "npz", collective=True)

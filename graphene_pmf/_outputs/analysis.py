@@ -1,0 +1,65 @@
+"""What `ldos`, `bands`, `optics` and `modes` share: computing, writing, and printing."""
+
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from .._atomic import require_writable, staged
+from .._parallel import on_root, together, world
+
+if TYPE_CHECKING:
+    from .result import Result
+
+
+class Analysis(NamedTuple):
+    """`compute` returns something with a `summary`, which becomes NAME.json. The methods are
+    collective, and rank 0 does the work unless `compute` is `collective` too."""
+
+    name: str
+    compute: Callable[["Result"], Any]
+    write: Callable[[Any, Path], None]
+    describe: Callable[[Any], list[str]]
+    table: str = "csv"  # the ending of the file that holds the numbers
+    collective: bool = False
+
+    def of(self, result: "Result", out: str | PathLike[str] | None) -> Any:
+        """The answer, on every rank. It is written too if there is an `out`."""
+        if out is not None:
+            on_root(lambda: require_writable(Path(out)))
+        found = self.compute(result) if self.collective else on_root(lambda: self.compute(result))
+        if out is not None:
+            on_root(lambda: self._save(found, Path(out)))
+        return found
+
+    def run(self, args: Namespace) -> None:
+        """The command."""
+        from .._progress import Progress
+        from .directory import load_result
+
+        with together(world()):
+            result, out = load_result(args.directory), args.out or args.directory / self.name
+        with Progress(world().rank == 0) as progress:
+            progress.stage(f"computing {self.name}")
+            found = self.of(result, out)
+        on_root(lambda: self._show(found, out))
+
+    def _save(self, found: Any, out: Path) -> None:
+        with staged(out) as directory:
+            self.write(found, directory)
+            (directory / f"{self.name}.json").write_text(json.dumps(found.summary, indent=2) + "\n")
+
+    def _show(self, found: Any, out: Path) -> None:
+        files = f"{self.name}.png, {self.name}.{self.table} and {self.name}.json"
+        print(*self.describe(found), f"Wrote {files} in {out}", sep="\n")
+        for warning in found.summary["warnings"]:
+            print(f"warning: {warning}", file=sys.stderr)
+
+
+def add_out(parser: ArgumentParser, name: str) -> None:
+    parser.add_argument(
+        "--out", type=Path, metavar="OUT", help=f"where to write (default: {name}/ in the result)"
+    )
