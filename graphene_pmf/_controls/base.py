@@ -101,9 +101,9 @@ class Control:
         """That of z, z_x and z_y (P · 3) by the values, if the control only adds a surface."""
         return None
 
-    def _violations(self, values: Array) -> tuple[Array, LinearMap] | None:
+    def _violations(self, values: Array) -> list[tuple[Array, LinearMap]]:
         """Numbers whose squares are added to the objective, with their derivative."""
-        return None
+        return []
 
     def _with_error(self, name: str, size: float) -> "Control":
         """This control as an error of fabrication leaves it."""

@@ -23,6 +23,7 @@ class Stage:
     order: int | None = None  # a cap on its order
     softness: float = 0.0  # in steps, by which a mask's levels are blurred into each other
     thrift: float = 0.0  # the weight on a soft mask's depth
+    strictness: float = 1.0  # the weight on its lines that are too narrow
     as_made: bool = False  # whether it is exactly what will be exported
 
 

@@ -196,21 +196,22 @@ class MaskSubstrate(SpectralControl):
             self._cache[name] = values.tobytes(), job(values)
         return self._cache[name][1]
 
-    def _violations(self, values: Array) -> tuple[Array, LinearMap] | None:
-        """Lines that are too narrow. While the levels are soft, it is the depth that is penalised
-        instead: the shallowest etch that makes a surface uses only its highest and lowest level."""
-        return self._cached("violations", values, self._too_narrow)
+    def _violations(self, values: Array) -> list[tuple[Array, LinearMap]]:
+        """Lines that are too narrow. While the levels are soft, the depth is penalised too: the
+        shallowest etch that makes a surface uses only its highest and lowest level."""
+        found = self._cached("lines", values, self._too_narrow)
+        if not self._stage.thrift:
+            return found
+        slope = np.zeros((1, len(values)))
+        slope[0, -1] = self._stage.thrift / self._height / (self._process.levels - 1)
+        return [*found, (slope @ values, LinearMap.of(slope))]
 
-    def _too_narrow(self, values: Array) -> tuple[Array, LinearMap] | None:
+    def _too_narrow(self, values: Array) -> list[tuple[Array, LinearMap]]:
         levels, line, source = self._process.levels, self._process.min_line, self._source
-        if self._stage.softness:
-            slope = np.zeros((1, len(values)))
-            slope[0, -1] = self._stage.thrift / self._height / (levels - 1)
-            return slope @ values, LinearMap.of(slope)
         if not line or levels > _FEW_LEVELS:
-            return None
+            return []
         excess, slopes = narrowness(source, self._row(values), levels, _LINE_MARGIN * line)
-        over, weight = excess > 0, 0.3 * self._pixel / line
+        over, weight = excess > 0, 0.3 * self._stage.strictness * self._pixel / line
         slopes = slopes * weight * (levels - 1)
 
         def forward(block: Array) -> Array:
@@ -225,7 +226,7 @@ class MaskSubstrate(SpectralControl):
             spread[over] = vector
             return np.append(source.transposed(slopes * spread, source.factors), 0)
 
-        return (weight * excess[over], LinearMap(forward, backward)) if over.any() else None
+        return [(weight * excess[over], LinearMap(forward, backward))] if over.any() else []
 
     def _with_error(self, name: str, size: float) -> Control:
         other = copy(self)

@@ -89,7 +89,7 @@ class Penalties:
         """What the controls themselves object to, as a share of the objective's norm."""
         found = []
         for control, part in self._controls.slices.items() if self._searching else ():
-            if own := control._violations(self._controls.values(control, x)):
+            for own in control._violations(self._controls.values(control, x)):
                 if control not in self._spreads:
                     rows = sparse.eye_array(len(x), format="csr")[part]
                     self._spreads[control] = (rows * self._root_norm * self._controls.scale).tocsr()

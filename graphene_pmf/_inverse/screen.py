@@ -25,8 +25,9 @@ from .surrogate import Surrogate
 # Fresh starts at each order of the screen, and how many go on to the next.
 _FRESH = {2: 64, 4: 40, 8: 8, 16: 0, 32: 0}
 _CARRIED = {2: 16, 4: 10, 8: 4, 16: 2, 32: 1}
-# A mask's levels harden in stages: their softness, the weight on the depth, and the starts kept.
-_HARDENING = ((0.5, 0.1, 12), (0.15, 0.05, 8), (0.04, 0.02, 6), (0.0, 0.0, 4))
+# A mask's levels harden in stages: their softness, the weights on the depth and on narrow lines,
+# and the starts kept. If lines counted only at the end, the best soft starts would then fall apart.
+_HARDENING = ((0.5, 0.1, 0.05, 12), (0.15, 0.05, 0.15, 8), (0.04, 0.02, 0.4, 6), (0.0, 0.0, 1.0, 4))
 _COARSE_MASK = 4  # the highest order at which masks get fresh starts
 _CAUTION = 0.03  # the weight of the penalty on pulling at the adhesion
 _DISTINCT = 1.002  # minima whose values are closer than this are images of each other
@@ -93,14 +94,12 @@ def _sieves(top: int, count: int, mask: bool) -> list[Sieve]:
             max(_CARRIED[size], count * (order == top)),
         )
         sieves.append(
-            Sieve(Stage(order, *_HARDENING[0][:2]), fresh // 4, kept)
+            Sieve(Stage(order, *_HARDENING[0][:3]), fresh // 4, kept)
             if mask
             else Sieve(Stage(order), fresh, kept)
         )
     if mask:
-        sieves += [
-            Sieve(Stage(top, soft, thrift), 0, kept) for soft, thrift, kept in _HARDENING[1:]
-        ]
+        sieves += [Sieve(Stage(top, *stage[:3]), 0, stage[3]) for stage in _HARDENING[1:]]
         # A fine halftone costs more for each start, and has so many good minima that few will do.
         share = min(1.0, (_COARSE_MASK / top) ** 2)
         sieves = [
