@@ -34,6 +34,13 @@ def test_one_mask_makes_three_cosines_and_keeps_the_least_line(designed, capsys)
     )
 
 
+def test_a_mask_with_wide_lines_survives_the_hardening():
+    """With this seed, starts that ignore the rule while they are soft end in a ruined file."""
+    assert (
+        design(one_mask(process={"min_line": "40 nm"}, design={"seed": 2})).verified_misfit < 0.05
+    )
+
+
 @pytest.mark.parametrize("levels", [2, 3])
 def test_the_least_line_holds_for_any_level_set(levels, tmp_path):
     random = np.random.default_rng(levels)
