@@ -12,6 +12,8 @@ from PIL import Image
 
 import graphene_pmf as pmf
 from graphene_pmf._cli import main
+from graphene_pmf._geometry.frame import Frame
+from graphene_pmf._surfaces.level_set import ModeGrid, etched
 
 
 @pytest.fixture(scope="module")
@@ -34,11 +36,21 @@ def test_one_mask_makes_three_cosines_and_keeps_the_least_line(designed, capsys)
     )
 
 
-def test_a_mask_with_wide_lines_survives_the_hardening():
-    """With this seed, starts that ignore the rule while they are soft end in a ruined file."""
-    assert (
-        design(one_mask(process={"min_line": "40 nm"}, design={"seed": 2})).verified_misfit < 0.05
+@pytest.mark.parametrize("line", ["40 nm", "100 nm"])
+def test_with_wide_lines_the_file_is_as_good_as_the_optimiser_saw(line):
+    """With this seed, a search that could make greys out of two levels would end in them."""
+    result = design(one_mask(process={"min_line": line}, design={"seed": 2}))
+    assert result.verified_misfit < 0.05
+    assert result.verified_misfit == pytest.approx(
+        result.summary["history"][-1]["misfit"], abs=0.003
     )
+
+
+def test_two_levels_do_not_depend_on_the_size_of_the_level_set():
+    grid = ModeGrid(Frame.rhombus(400), np.array([[0, 0], [1, 0], [1, 1]]), 48)
+    middle, waves = np.array([0.5, 0, 0, 0, 0, 0]), np.array([0, 0, 0.3, 0.1, -0.2, 0.2])
+    usual, tiny = (etched(grid, middle + size * waves, 2, 8.0, 0, 3.0)[0] for size in (1, 1e-3))
+    assert abs(usual - tiny).max() < 1e-6
 
 
 @pytest.mark.parametrize("levels", [2, 3])

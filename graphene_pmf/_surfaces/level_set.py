@@ -12,6 +12,9 @@ from .fourier import derivative_factors
 
 FWHM = np.sqrt(8 * np.log(2))  # of a Gaussian, in standard deviations
 EDGE = 1.2  # pixels over which an edge is spread either way, so that it moves smoothly
+# Of u over a pixel, which keeps derivatives finite where u is level. It must be far below any real
+# rise, or an optimiser shrinks u until this blurs the levels into greys that no mask has.
+_LEAST_RISE = 1e-8
 
 
 class ModeGrid:
@@ -58,7 +61,7 @@ def etched(
     A `softness`, in steps, blurs the levels into each other. `bias` widens what is etched, in nm.
     """
     u, ux, uy = grid.fields(row[None], grid.factors[:3])[0]
-    slope = np.sqrt(ux**2 + uy**2 + (1e-3 / pixel) ** 2)
+    slope = np.sqrt(ux**2 + uy**2 + (_LEAST_RISE / pixel) ** 2)
     width = np.hypot(softness, EDGE * pixel * slope)
     steps, by_u, by_width = staircase(u + bias / 2 * slope, width, levels)
     by_slope = (by_u * bias / 2 + by_width * (EDGE * pixel) ** 2 * slope / width) / slope
