@@ -12,7 +12,9 @@ from PIL import Image
 
 import graphene_pmf as pmf
 from graphene_pmf._cli import main
+from graphene_pmf._controls.registry import ControlSet
 from graphene_pmf._geometry.frame import Frame
+from graphene_pmf._setup.prepared import prepare
 from graphene_pmf._surfaces.level_set import ModeGrid, etched
 
 
@@ -44,6 +46,19 @@ def test_with_wide_lines_the_file_is_as_good_as_the_optimiser_saw(line):
     assert result.verified_misfit == pytest.approx(
         result.summary["history"][-1]["misfit"], abs=0.003
     )
+
+
+def test_the_surface_has_the_right_derivative_where_a_saddle_is_on_an_edge():
+    chessboard = {"level_set": [[1, 0, 0.2, 0], [0, 1, 0.2, 0]], "depth": "30 nm"}
+    setup = prepare(one_mask(process=chessboard))
+    mask = ControlSet(setup, setup.scales(), designing=True).spectral
+    random = np.random.default_rng(0)
+    step, weights = random.normal(size=len(mask.values)), random.normal(size=2 * len(mask.modes))
+    above, below = (mask.spectrum(mask.values + h * step)[0] for h in (1e-9, -1e-9))
+    derivative = mask.spectrum(mask.values)[1]
+    change = derivative.forward(step[:, None])[:, 0]
+    assert error(change, (above - below) / 2e-9) < 1e-4
+    assert derivative.backward(weights) @ step == pytest.approx(weights @ change)
 
 
 def test_two_levels_do_not_depend_on_the_size_of_the_level_set():

@@ -135,8 +135,11 @@ class MaskSubstrate(SpectralControl):
 
     def _spectrum(self, values: Array) -> tuple[Array, LinearMap]:
         levels, source, result, depth = self._process.levels, self._source, self._result, values[-1]
-        softness = self._stage.softness
-        steps, slopes = etched(source, self._row(values), levels, self._pixel, softness, self._bias)
+        row, softness = self._row(values), self._stage.softness
+        steps, slopes, by_mean = etched(source, row, levels, self._pixel, softness, self._bias)
+        # The derivative of half of the mean of |∇u|² by the row, and the surface's by that mean.
+        mean = row * np.repeat(np.sum(abs(source.factors[1:3]) ** 2, axis=0), 2) / 2
+        through_mean = result.transposed(by_mean[None], self._filter)
         shape = -result.transposed(steps[None], self._filter) / (levels - 1)
         if self._made:
             masks = self.masks(values).widened(self._bias) if self._bias else self.masks(values)
@@ -153,13 +156,13 @@ class MaskSubstrate(SpectralControl):
                 if len(p)
             )
             rows = np.concatenate([result.transposed(change, self._filter) for change in changes])
+            rows += np.outer(mean @ block[:-1], through_mean)
             return np.outer(shape, block[-1]) - depth * rows.T
 
         def backward(vector: Array) -> Array:
             weight = result.fields(vector[None], self._filter)[0]
-            return np.append(
-                -depth * source.transposed(slopes * weight, source.factors[:3]), shape @ vector
-            )
+            local = source.transposed(slopes * weight, source.factors[:3])
+            return np.append(-depth * (local + mean * (through_mean @ vector)), shape @ vector)
 
         return depth * shape, LinearMap(forward, backward)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from .._case.scales import Scales
 from .._controls.base import Control
 from .._controls.builtin import SpectralControl, Stage
 from .._controls.registry import ControlSet
@@ -31,6 +32,8 @@ _HARDENING = ((0.5, 0.1, 0.05, 12), (0.15, 0.05, 0.15, 8), (0.04, 0.02, 0.4, 6),
 _COARSE_MASK = 4  # the highest order at which masks get fresh starts
 _CAUTION = 0.03  # the weight of the penalty on pulling at the adhesion
 _DISTINCT = 1.002  # minima whose values are closer than this are images of each other
+_QUICK_TO_DRAW = 16  # levels; more take long to draw, and lose less with their narrow lines
+_AS_GOOD = 1.2  # a ratio of values that the plate may still overturn
 _STEPS = 600  # of L-BFGS for one start; a mask takes a third, since it has several stages more
 _DENSE = 40  # controls, up to which Gauss–Newton is quicker than L-BFGS
 
@@ -55,16 +58,13 @@ def screened(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> 
     fraction, aims = first.fidelity.fraction, first.fidelity.aims
     scales, random = setup.scales(fraction), np.random.default_rng(setup.case.design.seed)
     found: list[Iterate] = []
-    surrogate: StandIn
     controls, steps = wanted, _STEPS // (3 if setup.case.process else 1)
     for stage, fresh, kept in _sieves(substrate.order, count, bool(setup.case.process)):
         earlier, controls = controls, ControlSet(setup, scales, True, stage)
         with together(comm):
-            if followable(controls):
-                surrogate = FollowingSheet(controls, aims)
+            if isinstance(surrogate := _stand_in(controls, scales, aims), FollowingSheet):
                 fresh = min(fresh, max(surrogate.most_starts, count))
             else:
-                surrogate = Surrogate(controls, scales, aims)
                 surrogate.caution = _CAUTION * max(1, (stage.order or 0) / 4) / fraction
         starts = [controls.adopt(earlier, best.x) for best in found]
         starts += [controls.pack(_fresh(random)) for _ in range(fresh)]
@@ -75,6 +75,9 @@ def screened(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> 
 
     if found[0].misfit > 0.99:  # all but flat, and so no use for any further target
         return drawn(wanted, count)
+    process = setup.case.process
+    if process and process.min_line and process.levels <= _QUICK_TO_DRAW and len(found) > 1:
+        found = _as_made(found, ControlSet(setup, scales, True, Stage(as_made=True)), first, comm)
     starts = drawn(wanted, 1) if substrate.given else []
     for best in found:
         x = wanted.adopt(controls, best.x)
@@ -82,6 +85,26 @@ def screened(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> 
         mirror[wanted.slices[substrate]] = substrate.mirrored(x[wanted.slices[substrate]])
         starts += [x] if setup.case.process else [x, mirror]
     return starts[:count]
+
+
+def _as_made(
+    found: list[Iterate], made: ControlSet, first: SearchRound, comm: Comm
+) -> list[Iterate]:
+    """The masks that are still among the best once their narrow lines have been removed."""
+    fidelity = first.fidelity
+    with together(comm):
+        surrogate = _stand_in(made, made.setup.scales(fidelity.fraction), fidelity.aims)
+        mine = {i: surrogate.value(found[i].x) for i in range(comm.rank, len(found), comm.size)}
+    values = {i: value for part in comm.allgather(mine) for i, value in part.items()}
+    return [best for i, best in enumerate(found) if values[i] <= _AS_GOOD * min(values.values())]
+
+
+def _stand_in(controls: ControlSet, scales: Scales, aims: dict[str, float]) -> StandIn:
+    return (
+        FollowingSheet(controls, aims)
+        if followable(controls)
+        else Surrogate(controls, scales, aims)
+    )
 
 
 def _sieves(top: int, count: int, mask: bool) -> list[Sieve]:

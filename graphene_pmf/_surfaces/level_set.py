@@ -12,9 +12,9 @@ from .fourier import derivative_factors
 
 FWHM = np.sqrt(8 * np.log(2))  # of a Gaussian, in standard deviations
 EDGE = 1.2  # pixels over which an edge is spread either way, so that it moves smoothly
-# Of u over a pixel, which keeps derivatives finite where u is level. It must be far below any real
-# rise, or an optimiser shrinks u until this blurs the levels into greys that no mask has.
-_LEAST_RISE = 1e-8
+# Of the rms slope of u: the least that spreads an edge, which keeps derivatives finite at a saddle.
+# With a fixed floor, an optimiser would shrink u until the floor blurred the levels into greys.
+_LEAST_SLOPE = 0.01
 
 
 class ModeGrid:
@@ -55,17 +55,19 @@ def staircase(u: Array, width: Array, levels: int) -> tuple[Array, Array, Array]
 
 def etched(
     grid: ModeGrid, row: Array, levels: int, pixel: float, softness: float, bias: float
-) -> tuple[Array, Array]:
-    """The etch steps (n, n) of u = `row`, and their derivatives (3, n, n) by u, u_x and u_y.
+) -> tuple[Array, Array, Array]:
+    """The etch steps (n, n) of u = `row`; their derivatives (3, n, n) by u, u_x and u_y; and that
+    (n, n) by half of the mean of |∇u|².
 
     A `softness`, in steps, blurs the levels into each other. `bias` widens what is etched, in nm.
     """
     u, ux, uy = grid.fields(row[None], grid.factors[:3])[0]
-    slope = np.sqrt(ux**2 + uy**2 + (_LEAST_RISE / pixel) ** 2)
+    square = ux**2 + uy**2
+    slope = np.sqrt(square + _LEAST_SLOPE**2 * (square.mean() or 1 / pixel**2))
     width = np.hypot(softness, EDGE * pixel * slope)
     steps, by_u, by_width = staircase(u + bias / 2 * slope, width, levels)
     by_slope = (by_u * bias / 2 + by_width * (EDGE * pixel) ** 2 * slope / width) / slope
-    return steps, np.array([by_u, by_slope * ux, by_slope * uy])
+    return steps, np.array([by_u, by_slope * ux, by_slope * uy]), _LEAST_SLOPE**2 * by_slope
 
 
 def narrowness(grid: ModeGrid, row: Array, levels: int, line: float) -> tuple[Array, Array]:
