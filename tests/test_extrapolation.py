@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import ROWS, cell, error, scaled, warned
+from cases import ROWS, cell, design, error, scaled, to_design, warned
 from collocation import Collocation, rhombus
 
 import graphene_pmf as pmf
@@ -49,6 +49,14 @@ def test_the_error_falls_at_fourth_order():
         fields = pmf.solve(case.replace(domain={"extrapolate": True})).fields
         errors.append(error(fields["B_T"], truth(*fields["xy_nm"].T)))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.2)
+
+
+def test_a_design_on_a_coarse_mesh_is_extrapolated_as_its_case_is():
+    coarse = {"divisions": 10, "refine": False, "extrapolate": True}
+    result = design(to_design(domain=coarse, design={"max_iterations": 1}))
+    again = pmf.solve(result.case.replace(target=None))
+    assert result.summary["mesh"]["extrapolated"]
+    assert error(again.fields["B_T"], result.fields["B_T"]) < 1e-9
 
 
 def test_meshes_that_are_too_coarse_are_not_extrapolated():

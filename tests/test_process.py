@@ -94,7 +94,7 @@ def test_taylor_rate_through_the_rounding_with_every_error(levels):
 
 def test_a_robust_design_beats_the_plain_one_under_its_errors(designed):
     plain = pmf.load_result(designed).case.replace(domain={"divisions": 24, "refine": False})
-    errors = {"errors": {"line_width": "10 nm"}, "max_iterations": 6}
+    errors = {"errors": {"line_width": "10 nm"}, "max_iterations": 12}
     robust = design(plain.replace(design=errors))
     before = pmf.reduced_functional(plain.replace(design=errors)).functional
     assert pmf.reduced_functional(robust.case).functional < 0.5 * before

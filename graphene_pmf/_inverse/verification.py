@@ -12,7 +12,7 @@ from .._mechanics.paths import Effort
 from .._mechanics.terms.adhesion import LINES
 from .._mechanics.terms.base import Regime
 from .._parallel import world
-from .._quantities.extrapolation import GridFields
+from .._quantities.extrapolation import GridFields, coarser_mesh
 from .._quantities.simulation import Findings, Simulation
 from .._setup.operating_points import OperatingPoint, operating_points
 from .._setup.resolution import AGREEMENT, Resolution, extrapolates, for_contact, spectral
@@ -142,34 +142,38 @@ def _verify(
     search.progress.stage(f"verifying on {resolution.effective} divisions")
     controls = last.fidelity.controls(setup, as_made=True)
 
-    def solved(point: OperatingPoint, resolution: Resolution) -> Simulation | None:
+    def begun(point: OperatingPoint, resolution: Resolution) -> Simulation:
         simulation = Simulation(controls, point, resolution, world(), search.counts)
         whole = controls.may_leave_contact or not simulation.needs_stability
         simulation.effort = Effort.FULL if whole else Effort.PRESSED
+        return simulation
+
+    def holds(simulation: Simulation) -> bool:
         try:
             simulation.solve(x)
             simulation.recover()
         except SolveError:
-            return None
-        return simulation if simulation.model.newton.stable else None
+            return False
+        return simulation.model.newton.stable
 
     findings: list[Findings] = []
-    strain, peeling, both = 0.0, 0.0, extrapolates(setup)
-    for index, point in reversed(list(enumerate(operating_points(setup)))):
+    strain, peeling = 0.0, 0.0
+    for point in reversed(operating_points(setup)):
         finer = own = better = adhesion = None  # free the last point's meshes
-        if (finer := solved(point, resolution)) is None:
+        if not holds(finer := begun(point, resolution)):
             return None
-        if (both or index == 0) and (own := solved(point, last.fidelity.resolution)) is None:
-            return None
-        if both and own and finer.model.plate.regime is Regime.SMOOTH:
-            better = (fields := GridFields.of(finer)) and fields.extrapolated(
-                GridFields.of(own), finer
-            )
+        smooth = extrapolates(setup) and finer.model.plate.regime is Regime.SMOOTH
+        if smooth and (fields := GridFields.of(finer)) and (mesh := coarser_mesh(finer)):
+            better = fields.improved(finer, own := begun(point, mesh))
         findings.insert(0, better.findings if better else finer.findings())
         strain = max(strain, max_strain(finer.model))
         if must_line(controls) and (adhesion := finer.model.plate.adhesion):
             peeling = max(peeling, adhesion.peeling())
-    assert own is not None and finer is not None
+    assert finer is not None
+    if own is None or own.model.resolution.effective != last.fidelity.resolution.effective:
+        own = begun(point, last.fidelity.resolution)
+    if not holds(own):
+        return None
     measured = controls.surface_extremes(x) | {"max_strain": strain, "peeling": peeling}
     if LINES < peeling <= _SLACK * wanted.get("peeling", np.inf) and not _lines(
         search, controls, x

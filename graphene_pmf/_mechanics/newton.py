@@ -335,7 +335,8 @@ class Newton:
         rtol, atol, stol, max_it = snes.getTolerances()
         damped = self.plate.damping.value and self._tolerance == _STEP_TOLERANCE
         tolerance = (stol or self._tolerance) * (1e-3 if damped else 1)
-        if iteration > 1 and self.plate.regime is Regime.SMOOTH and not (stol or damped):
+        plain = self.plate.regime is Regime.SMOOTH and not (damped or self._reused)
+        if iteration > 1 and plain and not stol:
             tolerance = max(tolerance, min(_ROUNDING_STEP, _QUADRATIC * self._step_before))
         if iteration and self._last_step < tolerance:
             return _Reason.CONVERGED_SNORM_RELATIVE

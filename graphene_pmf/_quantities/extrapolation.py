@@ -10,9 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from .._errors import SolveError
 from .._mechanics.discretisations.gathering import at_owned_nodes
 from .._mechanics.paths.pressed import Guess
 from .._mechanics.terms.base import Regime
+from .._setup.resolution import Resolution
 from .._types import Array
 from .simulation import Findings, Simulation
 
@@ -57,7 +59,17 @@ class GridFields:
 
         return cls(_derived(simulation, grid), simulation.findings(), grid)
 
-    def guess(self, simulation: Simulation) -> Guess | None:
+    def improved(self, own: Simulation, coarser: Simulation) -> "GridFields | None":
+        """These fields of `own`, extrapolated by solving `coarser`, if that works. Collective."""
+        try:
+            coarser.solve(own.x, guess=self._guess(coarser))
+            if coarser.targets:
+                coarser.recover()
+        except SolveError:
+            return None
+        return self.extrapolated(GridFields.of(coarser), own)
+
+    def _guess(self, simulation: Simulation) -> Guess | None:
         """This state at the nodes of another mesh, if the sheet lies on a substrate."""
         model = simulation.model
         if model.plate.adhesion is None or model.newton.flat is None:
@@ -96,12 +108,14 @@ class GridFields:
         return GridFields(arrays, found, nodal, float(left / size))
 
 
-def partner(count: int, waves: float) -> int:
-    """The divisions of the coarser mesh, for a finer one with `count`.
+def coarser_mesh(simulation: Simulation) -> Resolution | None:
+    """The mesh with which a solved simulation is compared, unless it is too coarse itself.
 
-    With more than three quarters of those, Richardson's rule magnifies what it cannot remove.
+    Past three quarters of the divisions, Richardson's rule magnifies what it cannot remove.
     """
-    return max(count // 2, min(math.ceil(_PER_WAVE * waves), 3 * count // 4))
+    count, waves = simulation.model.resolution.effective, simulation.controls.waves_at(simulation.x)
+    fewer = max(count // 2, min(math.ceil(_PER_WAVE * waves), 3 * count // 4))
+    return Resolution(fewer) if count >= 8 else None
 
 
 def _derived(simulation: Simulation, nodal: Array) -> dict[str, Array]:

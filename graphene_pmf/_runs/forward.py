@@ -14,7 +14,7 @@ from .._mechanics.terms.base import Regime
 from .._outputs.result import Result
 from .._parallel import together, world
 from .._progress import Progress
-from .._quantities.extrapolation import GridFields, partner
+from .._quantities.extrapolation import GridFields, coarser_mesh
 from .._quantities.simulation import Simulation
 from .._setup.operating_points import OperatingPoint
 from .._setup.resolution import Resolution, extrapolates, for_contact, too_fine_for_contact
@@ -96,10 +96,13 @@ class ForwardRun:
         with together(world()):
             return self.controls.surface_extremes(np.empty(0))["max_slope"] > _STEEP
 
-    def _solved(
-        self, what: str, mesh: Resolution, compared: GridFields | None = None
-    ) -> Simulation:
-        """A state that is only `compared` with another needs no more than its targets' fields."""
+    def _solved(self, what: str, mesh: Resolution) -> Simulation:
+        simulation = self._begun(what, mesh)
+        simulation.solve(np.empty(0))
+        simulation.recover()
+        return simulation
+
+    def _begun(self, what: str, mesh: Resolution) -> Simulation:
         counts, first = self.counts, self.counts["newton_steps"]
         progress = self.progress
         progress.stage(f"{what} on {mesh.effective} divisions")
@@ -108,22 +111,14 @@ class ForwardRun:
         simulation.model.newton.on_step = lambda: progress.step(
             1 - 0.97 ** (steps := counts["newton_steps"] - first), f"Newton step {steps}"
         )
-        simulation.solve(np.empty(0), guess=compared.guess(simulation) if compared else None)
-        if simulation.targets or not compared:
-            simulation.recover()
         return simulation
 
     def _assessed(self, simulation: Simulation) -> tuple[Result, GridFields | None, float]:
         """The result; this mesh's own fields, if two meshes were used; and the error of B."""
         own = better = GridFields.of(simulation) if extrapolates(self.setup) else None
-        count = simulation.model.resolution.effective
         if own and simulation.model.plate.regime is Regime.SMOOTH:
-            coarse = None
-            if count >= 8:
-                with suppress(SolveError):
-                    fewer = Resolution(partner(count, self.controls.waves))
-                    coarse = self._solved("solving", fewer, compared=own)
-            better = own.extrapolated(GridFields.of(coarse) if coarse else None, simulation)
+            mesh = coarser_mesh(simulation)
+            better = own.improved(simulation, self._begun("solving", mesh)) if mesh else None
         result, error = assess_with(simulation, better, self.setup.case, "solve")
         if simulation.model.setup.measured and not self.setup.measured:
             result.summary["placement"] = "conforming"
