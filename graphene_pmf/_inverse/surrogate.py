@@ -60,8 +60,8 @@ class Surrogate:
         p, q = (each @ setup.frame.reciprocal * scales.length for each in (self._orders, modes))
         self._direction = np.arctan2(p[..., 1], p[..., 0])
         size = np.maximum(np.linalg.norm(p, axis=-1), 1e-9)
-        self._lattice = self._seen_from(sheet.zigzag_angle)
         self._response = -1j * (1 + sheet.poisson_ratio) / 2 / size * (size > 1e-9)
+        self._fixed_response = self._response * self._seen_from(sheet.zigzag_angle).imag
 
         k = np.linalg.norm(q, axis=1) / scales.length * 1e9
         tension = sheet.stretching_modulus * min(scales.strain, 0.1)
@@ -123,7 +123,7 @@ class Surrogate:
         controls, scale, root = self._controls, self._substrate.scale, self._target[0]
         self._amplitudes, shape = self._substrate.spectrum(controls.values(self._substrate, x))
         self._shape = shape
-        response, size = self._response * self._lattice.imag, (self._count,) * 2
+        response, size = self._fixed_response, (self._count,) * 2
         if self._angle:
             lattice = self._seen_from(controls.values(self._angle, x)[0])
             response = self._response * lattice.imag

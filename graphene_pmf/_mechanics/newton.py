@@ -65,7 +65,6 @@ class Newton:
         self._level = np.inf  # the energy
         self._damping, self._not_positive = 0.0, 0  # and how often it has had to rise
         self._while_stable = False
-        self._reused = False  # whether the last step was taken with the Jacobian of the one before
         self._error: Exception | None = None
 
     @property
@@ -193,8 +192,8 @@ class Newton:
         self.plate.settle()
 
     def _test_stability(self, solver: LinearSolver) -> None:
-        # The last Jacobian is one negligible step old, so it serves unless it was damped or reused.
-        stale = self.plate.damping.value > 0 or self._reused or self._last_step == np.inf
+        # The last Jacobian is one negligible step old, so it serves unless it was damped.
+        stale = self.plate.damping.value > 0 or not self._own_ksp or self._last_step == np.inf
         self.plate.damping.value = 0.0
         if self._own_ksp:
             if stale:
@@ -237,8 +236,7 @@ class Newton:
     def _assemble_jacobian(
         self, snes: PETSc.SNES, x: PETSc.Vec, A: PETSc.Mat, P: PETSc.Mat, solver: LinearSolver
     ) -> None:
-        self._reused = self._may_reuse(snes)
-        for _ in range(0 if self._reused else 12):
+        for _ in range(12):
             self.plate.damping.value = self._damping
             solver.assemble()
             if isinstance(solver, Krylov):
@@ -247,19 +245,6 @@ class Newton:
             elif not self._own_ksp or solver.positive():
                 return
             self._damp_more()
-
-    def _may_reuse(self, snes: PETSc.SNES) -> bool:
-        """Whether the last Jacobian did so well that it will serve for one more step.
-
-        It does not serve for the step that may be the last, after which it tests the stability.
-        """
-        plain = (
-            self.plate.regime is Regime.SMOOTH and self._own_ksp and not self.plate.damping.value
-        )
-        if self._reused or not (plain and snes.its):
-            return False
-        ratio = self.residuals[-1] / self.residuals[-2]
-        return ratio < _QUADRATIC and ratio * self._last_step > _ROUNDING_STEP
 
     def _damp_more(self) -> None:
         self._not_positive += 1
@@ -335,8 +320,7 @@ class Newton:
         rtol, atol, stol, max_it = snes.getTolerances()
         damped = self.plate.damping.value and self._tolerance == _STEP_TOLERANCE
         tolerance = (stol or self._tolerance) * (1e-3 if damped else 1)
-        plain = self.plate.regime is Regime.SMOOTH and not (damped or self._reused)
-        if iteration > 1 and plain and not stol:
+        if iteration > 1 and self.plate.regime is Regime.SMOOTH and not (stol or damped):
             tolerance = max(tolerance, min(_ROUNDING_STEP, _QUADRATIC * self._step_before))
         if iteration and self._last_step < tolerance:
             return _Reason.CONVERGED_SNORM_RELATIVE
