@@ -4,7 +4,6 @@ The function u counts etch steps: the substrate is etched round(u) steps deep, w
 """
 
 import numpy as np
-from scipy import fft
 
 from .._geometry.frame import Frame
 from .._types import Array
@@ -18,24 +17,31 @@ _LEAST_SLOPE = 0.01
 
 
 class ModeGrid:
-    """Between rows of amplitudes (k, 2N), cosine and sine in turn, and fields on a grid."""
+    """Between rows of amplitudes (k, 2N), cosine and sine in turn, and fields on a grid.
+
+    The modes are few for the grid, so two products of matrices are quicker than an FFT.
+    """
 
     def __init__(self, frame: Frame, modes: Array, count: int) -> None:
-        self.count, self._slots = count, (modes[:, 1] % count, modes[:, 0])
-        self._on_axis = np.flatnonzero(modes[:, 0] == 0)
+        (m, column), (n, row) = (np.unique(orders, return_inverse=True) for orders in modes.T)
+        self.count, self._slots, self._shape = count, (row, column), (len(n), len(m))
+        phases = 2j * np.pi * np.arange(count)[:, None] / count
+        self._along_n = np.exp(phases * n)
+        self._along_m = np.exp(phases * m).view(float)  # the cosine and the sine of each in turn
+        self._real_part = np.exp(-phases * m).view(float).T.copy()
         self.factors = derivative_factors(frame, modes).T  # for z and its five derivatives
 
     def fields(self, rows: Array, factors: Array) -> Array:
         """The series (k, d, n, n), with each mode multiplied by `factors` (d, N)."""
-        terms = factors * (rows[:, None, 0::2] - 1j * rows[:, None, 1::2]) / 2
-        table = np.zeros((*terms.shape[:2], self.count, self.count // 2 + 1), dtype=complex)
+        terms = factors * (rows[:, None, 0::2] - 1j * rows[:, None, 1::2])
+        table = np.zeros((*terms.shape[:2], *self._shape), dtype=complex)
         table[..., *self._slots] = terms
-        table[..., -self._slots[0][self._on_axis], 0] += terms[..., self._on_axis].conj()
-        return fft.irfft2(table, (self.count,) * 2, norm="forward")
+        return (self._along_n @ table).view(float) @ self._real_part
 
     def transposed(self, fields: Array, factors: Array) -> Array:
         """The transpose of `fields`."""
-        sums = np.sum(factors * fft.rfft2(fields)[..., *self._slots].conj(), axis=-2)
+        table = self._along_n.T @ (fields @ self._along_m).view(complex)
+        sums = np.sum(factors * table[..., *self._slots], axis=-2)
         return np.stack([sums.real, sums.imag], axis=-1).reshape(*sums.shape[:-1], -1)
 
 
