@@ -96,7 +96,8 @@ def _as_made(
         surrogate = _stand_in(made, made.setup.scales(fidelity.fraction), fidelity.aims)
         mine = {i: surrogate.value(found[i].x) for i in range(comm.rank, len(found), comm.size)}
     values = {i: value for part in comm.allgather(mine) for i, value in part.items()}
-    return [best for i, best in enumerate(found) if values[i] <= _AS_GOOD * min(values.values())]
+    least = max(min(values.values()), 0.0)  # rounding can take a square below 0
+    return [best for i, best in enumerate(found) if values[i] <= _AS_GOOD * least]
 
 
 def _stand_in(controls: ControlSet, scales: Scales, aims: dict[str, float]) -> StandIn:

@@ -16,10 +16,10 @@ from petsc4py import PETSc
 from .._parallel import Comm
 from .._types import Array
 
-# The models that Python has not yet freed, with their unknowns; and how many of either are worth
+# The meshes that Python has not yet freed, with their unknowns; and how many of either are worth
 # a full collection, which takes a tenth of a second. MPI has communicators for some 100 meshes.
-_MODELS: WeakKeyDictionary[object, int] = WeakKeyDictionary()
-_MANY_MODELS, _MANY_UNKNOWNS = 24, 100_000
+_MESHES: WeakKeyDictionary[object, int] = WeakKeyDictionary()
+_MANY_MESHES, _MANY_UNKNOWNS = 24, 100_000
 
 
 def owned(function: fem.Function) -> Array:
@@ -117,15 +117,19 @@ def highest(comm: Comm, values: Array) -> float:
     return max(comm.allgather(float(np.max(values, initial=-np.inf))))
 
 
-def reclaim(comm: Comm, model: object, unknowns: int) -> None:
-    """Make room for a new model, by freeing those that are no longer used. Collective.
+def watch(mesh: object, unknowns: int) -> None:
+    """Let `reclaim` know of a new mesh."""
+    _MESHES[mesh] = unknowns
+
+
+def reclaim(comm: Comm) -> None:
+    """Free the meshes and solvers that are no longer used. Collective.
 
     A mesh holds a dozen of MPI's two thousand communicators until Python collects it. On several
     ranks petsc4py cannot destroy what Python drops, since that is collective, and waits for this.
     """
-    if len(_MODELS) >= _MANY_MODELS or sum(_MODELS.values()) > _MANY_UNKNOWNS:
+    if len(_MESHES) >= _MANY_MESHES or sum(_MESHES.values()) > _MANY_UNKNOWNS:
         gc.collect()  # a tape is full of cycles
-    _MODELS[model] = unknowns
     for _ in range(3):  # a SNES, as it goes, drops its KSP, and that its matrices
         PETSc.garbage_cleanup(comm)
 

@@ -12,7 +12,7 @@ from .._case.scales import Scales
 from .._parallel import Comm
 from .._setup.prepared import PreparedCase
 from .._setup.resolution import Resolution
-from .arrays import reclaim
+from .arrays import reclaim, watch
 from .discretisations import discretise
 from .discretisations.recovery import Recovery
 from .newton import Newton
@@ -34,9 +34,10 @@ class ForwardModel:
         counts: Counter[str],
     ) -> None:
         self.setup, self.scales, self.resolution, self.comm = setup, scales, resolution, comm
-        reclaim(comm, self, resolution.unknowns(setup))
+        reclaim(comm)
         self.smoother = discretise(setup, resolution, comm)
         self.spaces = self.smoother.spaces
+        watch(self.spaces.mesh, self.spaces.unknowns)
         self.plate = plate = DiscretePlate(setup, scales, self.spaces)
         self.newton, self.constant = Newton(plate, counts), plate.constant
         self._strains: dict[Regime, Any] = {}
