@@ -44,7 +44,7 @@ class Surrogate:
     ) -> None:
         setup, sheet, substrate = controls.setup, scales.sheet, controls.spectral
         assert substrate is not None and setup.case.substrate is not None
-        self._controls, self._scales, self._substrate = controls, scales, substrate
+        self._controls, self._substrate = controls, substrate
         self.lower, self.upper, self._aims = controls.lower, controls.upper, aims or {}
         self._part = controls.slices[substrate]
         self._angle = next((c for c in controls.designed if isinstance(c, ZigzagAngle)), None)
@@ -167,10 +167,7 @@ class Surrogate:
         target, unit, root = setup.targets[0], setup.amplitudes[0], self._root_area
         if target.weight is not None:
             points = (
-                setup.frame.grid(count, count, PROBE)
-                .reshape(count, count, 2)
-                .swapaxes(0, 1)
-                .reshape(-1, 2)
+                setup.frame.probes(count).reshape(count, count, 2).swapaxes(0, 1).reshape(-1, 2)
             )
             roots = root * np.sqrt(target.weight(points))
             values = roots * target.values(points) / unit

@@ -16,13 +16,7 @@ from .._errors import SolveError
 from .._parallel import shared
 from .._setup.resolution import spectral
 from .._types import Array
-from .arrays import (
-    assemble_scalar,
-    assemble_vector,
-    largest,
-    multiply,
-    owned,
-)
+from .arrays import assemble_scalar, assemble_vector, largest, multiply, owned
 from .linear import Direct, Krylov, LinearSolver, MomentSolver, Stalled, weakly
 from .membrane import Membrane
 from .options import Options

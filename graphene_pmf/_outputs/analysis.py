@@ -40,8 +40,9 @@ class Analysis(NamedTuple):
         from .._progress import Progress
         from .directory import load_result
 
+        out, computes = args.out or args.directory / self.name, self.collective or world().rank == 0
         with together(world()):
-            result, out = load_result(args.directory), args.out or args.directory / self.name
+            result: Any = load_result(args.directory) if computes else None
         with Progress(world().rank == 0) as progress:
             progress.stage(f"computing {self.name}")
             found = self.of(result, out)

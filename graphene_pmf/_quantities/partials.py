@@ -62,11 +62,11 @@ class Partials:
     def form(self, form: ufl.Form, name: str | None = None) -> fem.Form:
         """The compiled derivative by a field; or, with no name, the compiled form."""
         if (form, name) not in self._forms:
-            self._forms[form, name] = (
-                compiled(self._moved(form))
-                if name == "geometry"
-                else compiled(form, *([self.fields[name]] if name else []))
-            )
+            if name == "geometry":
+                ready = compiled(self._moved(form))
+            else:
+                ready = compiled(form, self.fields[name]) if name else compiled(form)
+            self._forms[form, name] = ready
         return self._forms[form, name]
 
     def _moved(self, form: ufl.Form) -> ufl.Form:
