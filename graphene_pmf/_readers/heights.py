@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -35,8 +36,8 @@ _HIGHEST = 1e15  # nm; programs mark holes with numbers such as 1e38
 _ABRUPT = 3  # how many times the step from blank lines to the scan exceeds that to its next line
 
 
-def read_substrate(spec: MapOptions) -> Coefficients | HeightMap:
-    """Read `spec.file`."""
+def read_substrate(spec: Any) -> Coefficients | HeightMap:
+    """Read the file of a case's `[substrate]`."""
     with naming(spec.file):
         with np.errstate(over="ignore", invalid="ignore"):  # what overflows is refused below
             found = _read(spec, spec.file)
