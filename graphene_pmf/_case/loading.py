@@ -3,6 +3,8 @@
 import os
 import re
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -38,17 +40,34 @@ def load_case(path: str | os.PathLike[str]) -> Case:
 
 def read_case(path: Path, stored: bool) -> Case:
     """A case that is `stored` with a result opens even with solver options that are now refused."""
+    tables = read_tables(path)
+    with _about(path):
+        return case_from(tables, path.parent, stored)
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """The tables of a case file, as they are written."""
     text = read_text(path, MAX_BYTES)
+    with _about(path):
+        _check_version(tables := _parse(text))
+    return tables
+
+
+def case_from(tables: dict[str, Any], directory: Path, stored: bool = False) -> Case:
+    """The case of these tables, whose paths are relative to `directory`."""
     case = Case.__new__(Case)
+    case._read(tables, {"directory": directory, "stored": stored})
+    return case
+
+
+@contextmanager
+def _about(path: Path) -> Iterator[None]:
     try:
-        tables = _parse(text)
-        _check_version(tables)
-        case._read(tables, {"directory": path.parent, "stored": stored})
+        yield
     except RecursionError:
         raise InputError(f"{path}: brackets or keys are nested too deeply for a case") from None
     except InputError as error:
         raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
-    return case
 
 
 def _parse(text: str) -> dict[str, Any]:

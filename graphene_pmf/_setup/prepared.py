@@ -13,7 +13,6 @@ from .._case.schema import Case, Domain
 from .._case.sheet import Sheet
 from .._errors import InputError
 from .._geometry.frame import Cell, Frame
-from .._readers.height_map import MapOptions
 from .._readers.heights import Coefficients, HeightMap, read_substrate
 from .._readers.layouts import layout_format
 from .._targets.build import TargetField, build_target
@@ -227,7 +226,7 @@ def prepare(
             case = case.model_copy(update={"domain": _rectangle(case, layout_size(substrate))})
         drawn = partial(build_layout, substrate, process=case.process)
     elif substrate and substrate.file:
-        found = read_substrate(MapOptions.of(substrate))
+        found = read_substrate(substrate)
         if isinstance(found, HeightMap):
             height_map = found
         else:
