@@ -10,7 +10,7 @@ from .._case.process import Process
 from .._errors import InputError, SolveError
 from .._geometry.frame import Frame
 from .._outputs.main_field import main_field
-from .._outputs.nodes import frame_of, interpolate, locator, node_areas
+from .._outputs.nodes import frame_of, node_areas
 from .._outputs.result import Result
 from .._runs.solve import solve_on
 from .._surfaces import relief
@@ -128,11 +128,9 @@ def _best_misfit(result: Result) -> float | None:
 
 def _field_change(smooth: Result, stepped: Result) -> float | None:
     """‖B on the steps − B on the smooth surface‖ / ‖B on the smooth surface‖."""
-    located = locator(smooth)(stepped.fields["xy_nm"])
-    before = interpolate((main := main_field(smooth)).values(smooth), located)
-    counted = np.isfinite(before)
-    if "margin" in smooth.fields:
-        counted &= interpolate(1.0 * smooth.fields["margin"], located) < 0.5
+    seen, main = smooth.at(stepped.fields["xy_nm"]), main_field(smooth)
+    before = main.factor * seen[main.name]
+    counted = np.isfinite(before) & ~seen.get("margin", np.False_)
     areas, before = node_areas(stepped)[counted], before[counted]
     if np.abs(before).max(initial=0) < 1e-9:
         return None

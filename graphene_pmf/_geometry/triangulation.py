@@ -122,6 +122,13 @@ def cross(a: Array, b: Array) -> Array:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
+def barycentric(corners: Array, points: Array) -> Array:
+    """The weights (..., 3) of the corners (..., 3, 2) of triangles that give points (..., 2)."""
+    arms = corners - points[..., None, :]
+    areas = cross(np.roll(arms, -1, axis=-2), np.roll(arms, -2, axis=-2))
+    return areas / areas.sum(axis=-1, keepdims=True)
+
+
 def directed_edges(cells: Array) -> Array:
     """(3 T, 2): the edges of each cell opposite vertex 0, 1 and 2, in the cell's own sense."""
     return cells[:, [[1, 2], [2, 0], [0, 1]]].reshape(-1, 2)
