@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -121,6 +122,16 @@ def parse_quantity(text: object, kind: str) -> float:
     if not math.isfinite(value):
         raise InputError(f"{str(text)[:40]!r} is not finite")
     return value
+
+
+def in_one_unit(texts: list[Any]) -> tuple[list[float], str] | None:
+    """Quantities of one kind as numbers in the first of their units, and that unit; else None."""
+    written = (found[2] for text in texts if (found := _QUANTITY.fullmatch(str(text))))
+    unit = next(filter(None, written), "")
+    for kind in sorted(_UNITS, key=lambda kind: unit not in _UNITS[kind]):  # so that pint is last
+        with suppress(InputError):
+            return [parse_quantity(text, kind) / unit_factor(unit, kind) for text in texts], unit
+    return None
 
 
 def named_quantity(name: str, text: object, kind: str) -> float:
