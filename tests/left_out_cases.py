@@ -43,7 +43,7 @@ def true_share(result, effect):
     assert np.array_equal(xy, other.fields["xy_nm"])
     weights = node_areas(result)
     for doubtful in untrusted(result), untrusted(other):
-        weights = weights if doubtful is None or doubtful.all() else weights * ~doubtful
+        weights = weights if doubtful.all() else weights * ~doubtful
     return float(np.sqrt(weights @ (other.fields[name] - field) ** 2 / (weights @ field**2)))
 
 

@@ -8,7 +8,6 @@ from synthetic import corrugated, triaxial
 from graphene_pmf import Result
 from graphene_pmf._outputs.figure_overview import overview_figure
 from graphene_pmf._outputs.figure_sheet import sheet_figure
-from graphene_pmf._outputs.figures import write_figures
 
 
 def panels(figure):
@@ -76,7 +75,7 @@ def test_the_margin_of_a_scan_is_marked_and_sets_no_scale():
 
 @pytest.mark.parametrize("result", [corrugated(targets=1), triaxial(0.0)], ids=["cell", "at rest"])
 def test_both_files_are_written(result, tmp_path):
-    write_figures(result, tmp_path)
+    result.save(tmp_path)
     for name in ("overview.png", "sheet.png"):
         with Image.open(tmp_path / name) as image:
             assert np.asarray(image.convert("L")).std() > 10

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._outputs.nodes import frame_of, interpolate, locator, node_areas
+from .._outputs.nodes import Sampler, frame_of, node_areas
 from .._outputs.result import Result
 from .._types import Array
 from .bonds import bond_matrix, displaced, hopping_of, shears
@@ -69,7 +69,7 @@ def _largest_scale(result: Result, centre: Array, radius: float) -> float:
     low, high = np.clip([centre - radius, centre + radius], *frame_of(result).limits)
     points = np.random.default_rng(0).uniform(low, high, (2000, 2))
     points = np.vstack([centre, points[np.hypot(*(points - centre).T) <= radius]])
-    shear = interpolate(result.fields["strain"] @ [0.5, -0.5, 1j], locator(result)(points))
+    shear = Sampler(result, points)(result.fields["strain"] @ [0.5, -0.5, 1j])
     spread = result.case.sheet.hopping_decay * np.nanmax(np.abs(shear - shear[0]))
     spacing = np.sqrt(np.median(node_areas(result)))
     return min(spacing / result.case.sheet.bond_length, _MAX_ANISOTROPY / max(spread, 1e-12))

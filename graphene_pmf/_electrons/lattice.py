@@ -1,6 +1,5 @@
 """The deformed lattice of a result, and which results have one."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from .._case.sheet import Sheet
 from .._errors import InputError
 from .._geometry.frame import Frame
-from .._outputs.nodes import frame_of, interpolate, locator, node_areas, node_grid, zigzag_angle
+from .._outputs.nodes import Sampler, frame_of, marked, node_areas, zigzag_angle
 from .._outputs.result import Result
 from .._surfaces.laws import prestretch
 from .._types import Array
@@ -17,7 +16,6 @@ from .bonds import displaced, field_of_hoppings, hopping_of
 from .displacement import smooth_displacement
 from .honeycomb import Honeycomb, Sites
 
-_SAMPLES = 512  # along a graded cell: several to its finest triangle, at any size that has bands
 MAX_ATOMS = 2_000_000
 
 
@@ -68,16 +66,6 @@ def unused_potential(sheet: Sheet, remedy: str) -> list[str]:
     return [f"sheet.deformation_potential has no effect here; {remedy}."]
 
 
-def on_cell(result: Result) -> Callable[[Array], Array]:
-    """What gives nodal values on a regular grid [i, j] over one period, which bands need."""
-    if not (frame := frame_of(result)).periodic:
-        raise InputError("bands need a periodic cell, and this sheet has edges; try ldos")
-    if (grid := node_grid(result)) is not None:
-        return lambda values: values[grid[:-1, :-1]]
-    located = locator(result)(frame.grid(_SAMPLES, _SAMPLES, (0, 0)))
-    return lambda values: interpolate(values, located).reshape(_SAMPLES, _SAMPLES)
-
-
 def honeycomb_of(result: Result, scale: float = 1.0) -> Honeycomb:
     """The flat lattice. The refined model's prestrain moves its sites; the paper's does not."""
     sheet = require_graphene(result, "the lattice of hoppings", stacked=True)
@@ -86,11 +74,11 @@ def honeycomb_of(result: Result, scale: float = 1.0) -> Honeycomb:
 
 def sites_near(result: Result, honeycomb: Honeycomb, centre: Array, radius: float) -> Sites:
     """The sites of the sheet that are within a distance of a point."""
-    locate, (low, high) = locator(result), frame_of(result).limits
+    low, high = frame_of(result).limits
 
     def inside(points: Array) -> Array:
         near = np.hypot(*(points - centre).T) <= radius
-        near[near] = np.isfinite(locate(points[near])[1][:, 0])
+        near[near] = Sampler(result, points[near]).inside
         return near
 
     sites = honeycomb.region(np.fmax(low, centre - radius), np.fmin(high, centre + radius), inside)
@@ -138,16 +126,13 @@ def deformed_lattice(result: Result, tiles: tuple[int, int] = (1, 1)) -> Lattice
     carry[:2, :2] = area * back.T
     smooth = smooth_displacement(result)(sites.points @ back) @ carry
     displacement, stretch = displaced(sites, smooth, honeycomb, sheet)
-    hopping, located = hopping_of(stretch, sheet), locator(result)(sites.points @ back)
-    field = interpolate(result.fields["B_T"], located)
+    hopping, at = hopping_of(stretch, sheet), Sampler(result, sites.points @ back)
 
-    seen = field_of_hoppings(sites, hopping, sheet)
-    counted = np.isfinite(seen)
-    if "margin" in result.fields:
-        counted &= interpolate(1.0 * result.fields["margin"], located) < 0.5
-    errors: list[float | None] = [None, None]
+    field, seen = at(result.fields["B_T"]), field_of_hoppings(sites, hopping, sheet)
+    counted = np.isfinite(seen) & ~at(marked(result, "margin"))
+    facts |= {"atoms": len(field), "field_error": None, "median_field_error": None}
     if np.abs(field[counted]).max(initial=0) > 1e-9:
         squares = (seen - field)[counted] ** 2 / np.mean(field[counted] ** 2)
-        errors = [float(np.mean(squares) ** 0.5), float(np.median(squares) ** 0.5)]
-    facts |= {"atoms": len(field), "field_error": errors[0], "median_field_error": errors[1]}
+        facts["field_error"] = float(np.mean(squares) ** 0.5)
+        facts["median_field_error"] = float(np.median(squares) ** 0.5)
     return Lattice(sheet, sites, frame, displacement, hopping, field, facts)

@@ -5,16 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
 
 from .._errors import InputError
 from .._outputs.analysis import write_table
-from .._outputs.figure_style import DPI, caption
-from .._outputs.nodes import frame_of, interpolate, locator, node_areas, repeats, untrusted
-from .._outputs.notebook import showable
+from .._outputs.figure_style import Page, caption
+from .._outputs.nodes import Sampler, frame_of, node_areas, repeats, untrusted
 from .._outputs.result import Result
 from .._types import Array
 from .._units import FLUX_SCALE
@@ -52,10 +50,10 @@ class Spectrum:
         name = max(share, key=share.get)
         return [*lines, f"At zero energy, {100 * share[name]:.1f} % is on sublattice {name}."]
 
-    def plot(self) -> Figure:
+    def plot(self) -> Page:
         """The figure of ldos.png. It shows in a notebook, and `savefig` writes it."""
         summary, energies = self.summary, 1e3 * self.energies
-        figure = Figure(figsize=(9, 5.2), dpi=DPI, layout="constrained")
+        figure = Page(9, 5.2)
         axes = figure.add_subplot()
         axes.plot(energies, self.densities[0], color="#b2182b", lw=2.2, label="sublattice A")
         axes.plot(energies, self.densities[1], color="#2166ac", lw=1.3, label="sublattice B")
@@ -75,7 +73,7 @@ class Spectrum:
         axes.legend(loc="upper center", ncols=3, framealpha=1)
         figure.suptitle(self._headline())
         caption(figure, self._method(), summary["warnings"])
-        return showable(figure)
+        return figure
 
     def _headline(self) -> str:
         (x, y), length = self.summary["at_nm"], self.summary["magnetic_length_nm"]
@@ -91,8 +89,8 @@ class Spectrum:
 def local_spectrum(result: Result, at: ArrayLike, broadening: float | None = None) -> Spectrum:
     """The spectrum at an undeformed position in nm, with a broadening in eV. Not collective."""
     slope, point = require_graphene(result, "ldos").dirac_slope, np.asarray(at)
-    frame, located = frame_of(result), locator(result, repeats(result))(point[None])
-    field = float(interpolate(result.fields["B_T"], located)[0])
+    frame, here = frame_of(result), Sampler(result, point[None], repeats(result))
+    field = float(here(result.fields["B_T"])[0])
     if np.isnan(field):
         xy = result.fields["xy_nm"].round(6) + 0.0
         (x0, y0), (x1, y1) = xy.min(axis=0), xy.max(axis=0)
@@ -142,7 +140,7 @@ def local_spectrum(result: Result, at: ArrayLike, broadening: float | None = Non
         "warnings": _warnings(length, reach, levels, cluster),
     }
     summary["warnings"] += unused_potential(result.case.sheet, "only bands --screening uses it")
-    if (mask := untrusted(result)) is not None and interpolate(1.0 * mask, located)[0] > 0.5:
+    if here(untrusted(result))[0]:
         summary["warnings"].append(
             "The point is in a scan's margin, or where the mesh does not resolve wrinkles or a "
             "contact line, so B is not reliable there."
@@ -159,7 +157,7 @@ def _uniform_radius(result: Result, point: Array, field: float) -> float:
     radii = frame_of(result).length * np.geomspace(1e-4, 1.5, 400)
     turns = np.linspace(0, 2 * np.pi, 72, endpoint=False)
     rings = point + radii[:, None, None] * np.stack([np.cos(turns), np.sin(turns)], axis=1)
-    values = interpolate(result.fields["B_T"], locator(result)(rings.reshape(-1, 2)))
+    values = Sampler(result, rings.reshape(-1, 2))(result.fields["B_T"])
     alike = (np.abs(values - field) <= abs(field) / 2).reshape(len(radii), -1).all(axis=1)
     return float(radii[-1 if alike.all() else alike.argmin()])
 

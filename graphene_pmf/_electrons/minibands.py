@@ -3,29 +3,28 @@
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from scipy import ndimage
 
 from .._dirac.hamiltonian import MAX_WAVES, Zone, converge, waves_needed
 from .._dirac.survey import Survey
 from .._errors import InputError
 from .._outputs.analysis import write_table
-from .._outputs.figure_style import DPI, caption
-from .._outputs.nodes import frame_of
-from .._outputs.notebook import showable
+from .._outputs.figure_style import Page, caption
+from .._outputs.nodes import Sampler, frame_of, node_grid
 from .._outputs.result import Result
 from .._types import Array
 from .._units import FLUX_SCALE
-from .lattice import on_cell, require_graphene, unused_potential
+from .lattice import require_graphene, unused_potential
 
 _FIRST, _OTHERS = "#b2182b", "#2166ac"
 _BOX = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "0.7"}
 _TAG = {"fontsize": 8, "ha": "center", "va": "center", "bbox": _BOX}  # of a Chern number
 _HEXAGONAL = {"Γ": (0, 0), "K": (2 / 3, 1 / 3), "M": (0.5, 0.5), "K′": (1 / 3, 2 / 3)}
 _RECTANGULAR = {"Γ": (0, 0), "X": (0.5, 0), "S": (0.5, 0.5), "Y": (0, 0.5)}
+_SAMPLES = 512  # along a graded cell: several to its finest triangle, at any size that has bands
 _PATH_POINTS = 40  # for each length G of the path
 _SPARE = 3  # bands beyond those asked for, which may dip into the range that is shown
 _LARGE_BASIS = 100  # states, above which the zone is sampled on 12² points and not 24²
@@ -69,10 +68,9 @@ class Bands:
             lines.append(f"{band['band']:+4d}{numbers}{_chern(band):>7}".rstrip())
         return lines
 
-    def plot(self) -> Figure:
+    def plot(self) -> Page:
         """The figure of bands.png. It shows in a notebook, and `savefig` writes it."""
-        summary = self.summary
-        figure = Figure(figsize=(9, 6), dpi=DPI, layout="constrained")
+        summary, figure = self.summary, Page(9, 6)
         axes, beside = figure.subplots(1, 2, sharey=True, width_ratios=[3, 1])
         for band, energies in zip(summary["bands"], 1e3 * self.energies.T, strict=True):
             first = band["band"] == 1
@@ -98,7 +96,7 @@ class Bands:
         beside.set(xlim=(0, None), xlabel="states per meV and cell")
         figure.suptitle(self._headline())
         caption(figure, self._method(), summary["warnings"])
-        return showable(figure)
+        return figure
 
     def _digits(self) -> int:
         """The decimals of a meV that the basis resolves."""
@@ -136,29 +134,26 @@ def _chern(band: dict[str, Any]) -> str:
     return f"{band['chern']:+d}" if band["chern"] else "0"
 
 
-class Options(NamedTuple):
-    """How many bands, and what acts besides B. The units are V/nm and eV."""
-
-    bands: int
-    potential_factor: float
-    electric_field: float
-    mass: float
-
-
-def minibands(result: Result, options: Options) -> Bands:
-    """Not collective."""
-    slope, gridded = require_graphene(result, "bands").dirac_slope, on_cell(result)
-    zone, count = Zone(frame_of(result).reciprocal), options.bands
-    field, parts = gridded(result.fields["B_T"]) / FLUX_SCALE, _potentials(result, options)
-    scalar = sum((gridded(part) for part in parts.values()), 0 * field)
+def minibands(result: Result, count: int, screening: float, electric: float, mass: float) -> Bands:
+    """With an electric field in V/nm and a mass in eV. Not collective."""
+    sheet, frame, fields = require_graphene(result, "bands"), frame_of(result), result.fields
+    if not frame.periodic:
+        raise InputError("bands need a periodic cell, and this sheet has edges; try ldos")
+    parts = {}  # an electron's energies in eV at each node
+    if coupling := screening * sheet.deformation_potential:
+        parts["deformation potential of --screening"] = coupling * fields["strain"] @ [1, 1, 0]
+    if electric:
+        parts["potential of --electric-field"] = electric * fields["displacement_nm"][:, 2]
+    zone, slope = Zone(frame.reciprocal), sheet.dirac_slope
+    field = _on_grid(result, fields["B_T"]) / FLUX_SCALE
+    scalar = _on_grid(result, sum(parts.values(), 0 * fields["B_T"]))
     potential = (scalar - scalar.mean()) / slope if np.ptp(scalar) else None
     if (needed := waves_needed(zone, field, potential)) > _HOPELESS * MAX_WAVES:
         raise InputError(
             f"the bands need about {needed:,} plane waves, and the limit is {MAX_WAVES:,}. In so "
             "large a cell they merge into local Landau levels, which ldos computes"
         )
-    mass = options.mass / slope
-    hamiltonian, error, converged = converge(zone, field, count + _SPARE, potential, mass)
+    hamiltonian, error, converged = converge(zone, field, count + _SPARE, potential, mass / slope)
     size = 12 if len(hamiltonian.levels) > _LARGE_BASIS else 24
     survey, meV = Survey(zone, hamiltonian, count + _SPARE, size), 1e3 * slope
 
@@ -197,10 +192,10 @@ def minibands(result: Result, options: Options) -> Bands:
         "basis": {"waves": hamiltonian.waves, "states": 2 * len(hamiltonian.levels)},
         "basis_error_meV": meV * error,
         "energy_unit_meV": meV * zone.unit,
-        "field_factor": result.case.sheet.field_factor,
-        "potential_factor": options.potential_factor,
-        "electric_field_V_per_nm": options.electric_field,
-        "mass_meV": 1e3 * options.mass,
+        "field_factor": sheet.field_factor,
+        "potential_factor": screening,
+        "electric_field_V_per_nm": electric,
+        "mass_meV": 1e3 * mass,
         "mean_potential_meV": 1e3 * float(scalar.mean()),
         "path": labels,
     }
@@ -219,14 +214,12 @@ def minibands(result: Result, options: Options) -> Bands:
     return Bands(path, slope * energies[:, shown], slope * centres, density / slope, summary)
 
 
-def _potentials(result: Result, options: Options) -> dict[str, Array]:
-    """An electron's energies in eV at each node, by their names: f g tr ε, and e E w."""
-    parts, fields = {}, result.fields
-    if coupling := options.potential_factor * result.case.sheet.deformation_potential:
-        parts["deformation potential of --screening"] = coupling * fields["strain"] @ [1, 1, 0]
-    if strength := options.electric_field:
-        parts["potential of --electric-field"] = strength * fields["displacement_nm"][:, 2]
-    return parts
+def _on_grid(result: Result, values: Array) -> Array:
+    """Nodal values on a regular grid [i, j] over one period."""
+    if (grid := node_grid(result)) is not None:
+        return values[grid[:-1, :-1]]
+    points = frame_of(result).grid(_SAMPLES, _SAMPLES, (0, 0))
+    return Sampler(result, points)(values).reshape(_SAMPLES, _SAMPLES)
 
 
 def _along_path(survey: Survey) -> tuple[list[tuple[str, float]], Array, Array]:

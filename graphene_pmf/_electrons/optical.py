@@ -5,15 +5,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
 from .._errors import InputError
 from .._geometry.blur import blurred_field
 from .._outputs.analysis import write_table
-from .._outputs.figure_style import DPI, caption, length_scale
-from .._outputs.nodes import frame_of, interpolate, locator, node_areas, repeats
-from .._outputs.notebook import showable
+from .._outputs.figure_style import Page, caption, draw_nodes
+from .._outputs.nodes import Sampler, frame_of, marked, node_areas, repeats
 from .._outputs.result import Result
 from .._types import Array
 
@@ -45,9 +42,27 @@ class OpticalMaps:
     fields: dict[str, Array]
     summary: dict[str, Any]
 
-    def plot(self) -> Figure:
-        """The figure of optics.png. It shows in a notebook, and `savefig` writes it."""
-        return showable(_figure(self))
+    def plot(self) -> Page:
+        """The figure of optics.png: each line's shift at the sheet, and through the spot."""
+        lines, mesh = self.summary["lines"], (self.fields["xy_nm"], self.fields["triangles"])
+        width, height = np.ptp(mesh[0], axis=0)
+        panel = float(np.clip(3.3 * height / width, 1.2, 4.2))
+        figure = Page(9, len(lines) * (panel + 0.7) + 0.9, "compressed")
+        rows = figure.subplots(len(lines), 2, squeeze=False, sharex=True, sharey=True)
+        for row, (name, line) in zip(rows, lines.items(), strict=True):
+            through = "Through the spot:\n{:.3g} to {:.3g}".format(*line["range"]).replace("-", "−")
+            sharp = self.fields[f"unblurred_{name}"]
+            low, high = np.nanmin(sharp), np.nanmax(sharp)
+            scale = (low, high) if high - low > 1e-6 else (low - 1, high + 1)
+            panels = (row[0], "At the sheet", sharp), (row[1], through, self.fields[name])
+            for axes, title, values in panels:
+                image = draw_nodes(axes, title, *mesh, values, cmap="magma", clim=scale)
+                axes.label_outer()
+            figure.colorbar(image, ax=row, label="{label} ({unit})".format(**line))
+        figure.suptitle(self._lines()[0])
+        note = "Shifts by strain alone, from the unstrained crystal, at undeformed positions."
+        caption(figure, note, self.summary["warnings"])
+        return figure
 
     def __repr__(self) -> str:
         return f"OpticalMaps({', '.join(self.summary['lines'])})"
@@ -60,14 +75,14 @@ class OpticalMaps:
     def _lines(self) -> list[str]:
         """The lines that the command prints."""
         text = "{label}: {range[0]:.4g} to {range[1]:.4g} {unit}, with a mean of {mean:.4g}"
-        return [_headline(self), *(text.format(**line) for line in self.summary["lines"].values())]
+        headline = "A laser spot {spot_nm:g} nm wide on {material}".format(**self.summary)
+        return [headline, *(text.format(**line) for line in self.summary["lines"].values())]
 
 
 def optical_maps(result: Result, spot: float) -> OpticalMaps:
     """The maps for a spot that is `spot` nm wide at half its intensity. Not collective."""
     lines, xy = _spectral_lines(result), result.fields["xy_nm"]
-    trace = result.fields["strain"][:, :2].sum(axis=1)
-    counted = ~result.fields.get("margin", np.zeros(len(xy), dtype=bool))
+    trace, counted = result.fields["strain"][:, :2].sum(axis=1), ~marked(result, "margin")
     seen, areas = _through_spot(result, trace, counted, spot), counted * node_areas(result)
     fields = {"xy_nm": xy, "triangles": result.fields["triangles"]}
     summary: dict[str, Any] = {"material": result.case.sheet.material, "spot_nm": spot, "lines": {}}
@@ -106,44 +121,8 @@ def _spectral_lines(result: Result) -> tuple[Line, ...]:
 
 def _through_spot(result: Result, values: Array, counted: Array, spot: float) -> Array:
     """The mean of nodal values under the spot. Off a flake, or in a margin, there is no signal."""
-    frame, locate = replace(frame_of(result), periodic=repeats(result)), locator(result)
-    sigma = spot / _WIDTH_PER_SIGMA
+    frame, sigma = replace(frame_of(result), periodic=repeats(result)), spot / _WIDTH_PER_SIGMA
     if sigma > 10 * frame.length:
         return np.full(len(values), np.average(values, weights=counted * node_areas(result)))
-
-    def inside(points: Array) -> Array:
-        return interpolate(1.0 * counted, locate(points)) > 0.5
-
-    blurred = blurred_field(lambda p: interpolate(values, locate(p)), frame, sigma, inside)
-    return blurred(result.fields["xy_nm"])
-
-
-def _headline(maps: OpticalMaps) -> str:
-    return "A laser spot {spot_nm:g} nm wide on {material}".format(**maps.summary)
-
-
-def _figure(maps: OpticalMaps) -> Figure:
-    """One row for each line: the shift at the sheet, and through the spot, on the same scale."""
-    lines, xy = maps.summary["lines"], maps.fields["xy_nm"]
-    (width, height), (nm, unit) = np.ptp(xy, axis=0), length_scale(np.ptp(xy, axis=0).max())
-    panel = float(np.clip(3.3 * height / width, 1.2, 4.2))
-    figure = Figure(figsize=(9, len(lines) * (panel + 0.7) + 0.9), dpi=DPI, layout="compressed")
-    rows = figure.subplots(len(lines), 2, squeeze=False, sharex=True, sharey=True)
-    for row, (name, line) in zip(rows, lines.items(), strict=True):
-        sharp, seen = maps.fields[f"unblurred_{name}"], maps.fields[name]
-        low, high = np.nanmin(sharp), np.nanmax(sharp)
-        scale = Normalize(low, high) if high - low > 1e-6 else Normalize(low - 1, high + 1)
-        triangles = maps.fields["triangles"]
-        triangles = triangles[np.isfinite(sharp)[triangles].all(axis=1)]
-        through = "Through the spot:\n{:.3g} to {:.3g}".format(*line["range"]).replace("-", "−")
-        for axes, values, title in zip(row, (sharp, seen), ("At the sheet", through), strict=True):
-            image = axes.tripcolor(
-                *(xy / nm).T, triangles, values, shading="gouraud", cmap="magma", norm=scale
-            )
-            axes.set(aspect="equal", title=title, xlabel=f"x ({unit})", ylabel=f"y ({unit})")
-            axes.label_outer()
-        figure.colorbar(image, ax=row, label="{label} ({unit})".format(**line))
-    figure.suptitle(_headline(maps))
-    note = "Shifts by strain alone, from the unstrained crystal, at undeformed positions."
-    caption(figure, note, maps.summary["warnings"])
-    return figure
+    field, inside = (lambda p: Sampler(result, p)(values)), (lambda p: Sampler(result, p)(counted))
+    return blurred_field(field, frame, sigma, inside)(result.fields["xy_nm"])

@@ -1,76 +1,78 @@
-"""What the commands that analyse a result share: computing, writing, and printing."""
+"""What the commands that analyse a result share: their flags, and writing and printing."""
 
 import inspect
 import json
+import re
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterable
-from os import PathLike
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial, wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, cast
 
 from .._atomic import read_record, require_free, staged
 from .._parallel import on_root, together, world
-
-if TYPE_CHECKING:
-    from .result import Result
-
+from .keywords import called_from_python
 
 # How the warnings begin that are about a target or a search, and so not about the sheet.
-_OF_THE_DESIGN = (
-    "the search ",
-    "the design ",
-    "the target ",
-    "a target ",
-    "the misfit ",
-    "target",
-    "design.",
-    "substrate.order",
-    "solver.",
-)
+_OF_A_TARGET = "the target ", "a target ", "the misfit ", "target"
+_OF_A_SEARCH = "the search ", "the design ", "design.", "substrate.order", "solver."
+COMMANDS: dict[str, "Analysis"] = {}
 
 
-class Analysis(NamedTuple):
-    """`compute` returns an answer, whose `summary` becomes NAME.json and whose `plot()` becomes
-    NAME.png. Its `_write(directory)` writes the `tables`, and its `_lines()` are printed.
+@dataclass
+class Analysis:
+    """A decorator for a function of a result. It acts on the argument `out`, and makes a command.
 
-    The methods are collective, and rank 0 does the work unless `compute` is `collective` too.
+    The function returns an answer, whose `summary` becomes NAME.json and whose `plot()` becomes
+    NAME.png. Its `_write(directory)` writes the `tables`, and its `_lines()` are printed. Every
+    rank gets the answer, but only rank 0 runs the function, unless that is `collective`.
     """
 
-    name: str
-    compute: Callable[["Result"], Any]
-    tables: tuple[str, ...]
+    flags: Sequence[str]  # for `add_flags`
+    tables: Sequence[str]
     unrelated: tuple[str, ...] = ()  # how the result's warnings begin that do not concern it
     collective: bool = False
 
-    def of(self, result: "Result", out: str | PathLike[str] | None) -> Any:
-        """The answer, on every rank. It is written too if there is an `out`."""
+    def __call__[F: Callable](self, compute: F) -> F:
+        self._compute, self._name = compute, compute.__name__
+        self._files = [f"{self._name}.png", *self.tables, f"{self._name}.json"]
+        COMMANDS[self._name] = self
+
+        @wraps(compute)
+        def function(result: Any, *arguments: Any, out: Any = None, **keywords: Any) -> Any:
+            with called_from_python(result):
+                return self._answer(result, out, *arguments, **keywords)
+
+        return cast(F, function)
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        self._keywords = add_flags(parser, self._compute, self.flags)
+
+    def run(self, args: Namespace) -> None:
+        from .._progress import Progress
+        from .directory import load_result
+
+        out = args.out or args.directory / self._name
+        with together(world()):
+            result = load_result(args.directory) if self.collective or world().rank == 0 else None
+        with Progress(world().rank == 0) as progress:
+            progress.stage(f"computing {self._name}")
+            found = self._answer(result, out, **{key: vars(args)[key] for key in self._keywords})
+        wrote = f"Wrote {', '.join(self._files[:-1])} and {self._files[-1]} in {out}"
+        on_root(lambda: show([*found._lines(), wrote], found.summary["warnings"]))
+
+    def _answer(self, result: Any, out: Any, *arguments: Any, **keywords: Any) -> Any:
         if out is not None:
             on_root(lambda: require_free(Path(out), self._files, self._ours(Path(out))))
-        found = self.compute(result) if self.collective else on_root(lambda: self.compute(result))
-        unrelated = _OF_THE_DESIGN + self.unrelated
+        compute = partial(self._compute, result, *arguments, **keywords)
+        found = compute() if self.collective else on_root(compute)
+        unrelated = _OF_A_TARGET + _OF_A_SEARCH + self.unrelated
         found.summary["warnings"] += on_root(lambda: result._repeated_warnings(*unrelated))
         if out is not None:
             on_root(lambda: self._save(found, Path(out)))
         return found
-
-    def run(self, args: Namespace) -> None:
-        """The command."""
-        from .._progress import Progress
-        from .directory import load_result
-
-        out, computes = args.out or args.directory / self.name, self.collective or world().rank == 0
-        with together(world()):
-            result: Any = load_result(args.directory) if computes else None
-        with Progress(world().rank == 0) as progress:
-            progress.stage(f"computing {self.name}")
-            found = self.of(result, out)
-        on_root(lambda: self._show(found, out))
-
-    @property
-    def _files(self) -> list[str]:
-        """The figure and the tables, and last the record."""
-        return [f"{self.name}.png", *self.tables, f"{self.name}.json"]
 
     def _ours(self, out: Path) -> list[str]:
         record = read_record(out / self._files[-1])
@@ -82,39 +84,25 @@ class Analysis(NamedTuple):
         with staged(out, self._files[-1], self._ours(out)) as directory:
             found.plot().savefig(directory / self._files[0])
             found._write(directory)
-            (directory / f"{self.name}.json").write_text(json.dumps(found.summary, indent=2) + "\n")
-
-    def _show(self, found: Any, out: Path) -> None:
-        files = f"{', '.join(self._files[:-1])} and {self._files[-1]}"
-        show([*found._lines(), f"Wrote {files} in {out}"], found.summary["warnings"])
+            (directory / self._files[-1]).write_text(json.dumps(found.summary, indent=2) + "\n")
 
 
-class Command:
-    """The command for a function. Its flags are that function's keywords, with their defaults.
+def add_flags(parser: ArgumentParser, function: Callable, flags: Iterable[str]) -> list[str]:
+    """Add `--out`, and flags such as "--count N" for a function's arguments; return their names.
 
-    Each flag comes with the name of its value and its help. `analysis` takes all their values.
-    One in capitals is given by its position.
+    Each has the default of its argument, and for its help what the docstring says of that.
     """
-
-    def __init__(
-        self, function: Callable, analysis: Callable[..., Analysis], **flags: tuple[str, str]
-    ) -> None:
-        self._function, self._analysis, self._flags = function, analysis, flags
-
-    def add_arguments(self, parser: ArgumentParser) -> None:
-        for keyword, (value, text) in self._flags.items():
-            if keyword.isupper():
-                parser.add_argument(keyword, metavar=value, help=text)
-                continue
-            default = inspect.signature(self._function).parameters[keyword].default
-            flag = parser.add_argument(f"--{keyword.replace('_', '-')}", metavar=value, help=text)
-            flag.default, flag.required = default, default is inspect.Parameter.empty
-            flag.type = int if isinstance(default, int) else None
-        where = f"where to write (default: {self._function.__name__}/ in the result)"
-        parser.add_argument("--out", type=Path, metavar="OUT", help=where)
-
-    def run(self, args: Namespace) -> None:
-        self._analysis(**{name.lower(): getattr(args, name) for name in self._flags}).run(args)
+    helps = dict(re.findall(r"(?m)^    (\w+): (.+(?:\n {8}.+)*)", inspect.getdoc(function) or ""))
+    parameters, added = inspect.signature(function).parameters, []
+    for name, value in map(str.split, flags):
+        added.append(flag := parser.add_argument(name, metavar=value))
+        flag.help, flag.default = helps.get(flag.dest, ""), parameters[flag.dest].default
+        flag.required = flag.default is inspect.Parameter.empty
+        if isinstance(flag.default, int):
+            flag.type, flag.help = int, f"{flag.help} By default {flag.default}."
+    where = f"Where to write. By default {function.__name__}/ in the result."
+    parser.add_argument("--out", type=Path, metavar="OUT", help=where)
+    return [flag.dest for flag in added]
 
 
 def show(lines: Iterable[str], warnings: list[str]) -> None:

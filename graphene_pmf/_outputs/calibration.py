@@ -2,17 +2,15 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._case.schema import Case
 from .._types import Array
 from .case_file import write_case
+from .figure_style import DIVERGING, Page, caption, length_scale
 from .headline import quoted
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,14 +28,9 @@ class Calibration:
     _rest: Array  # and what they leave of the scan
     _size: Array  # of the scan, nm
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Page:
         """The figure of calibrate.png: the scan, the fit and what is left over."""
-        from matplotlib.figure import Figure
-
-        from .figure_style import DIVERGING, DPI, caption, length_scale
-        from .notebook import showable
-
-        figure, rows = Figure((11, 3.8), DPI, layout="constrained"), self._rows()
+        figure, rows = Page(11, 3.8), self._rows()
         fit, (nm, unit) = self._relief - np.nanmean(self._relief), length_scale(self._size[0])
         panels = {"Scan": fit + self._rest, "Fit": fit, "Left over": self._rest}
         for axes, (title, values) in zip(figure.subplots(1, 3), panels.items(), strict=True):
@@ -50,7 +43,7 @@ class Calibration:
         figure.suptitle("   ·   ".join(f"{label} {text}" for label, text in rows[:-3]), size=10)
         note = "The scan is shown without its tilt, bow and line offsets."
         caption(figure, f"{note} Left over: {rows[-1][1]}.", self.summary["warnings"])
-        return showable(figure)
+        return figure
 
     def _write(self, directory: Path) -> None:
         write_case(self.case, directory)
@@ -75,13 +68,10 @@ class Calibration:
             text = "{misfit_as_made:.3f} (designed: {misfit_as_designed:.3f})".format(**summary)
             rows.append(("misfit as made", text))
         place = "turned by {rotation_deg:.2f}°, origin at ({shift_nm[0]:.1f}, {shift_nm[1]:.1f}) nm"
+        rest = "{scan[left_over_nm]:.3g} nm rms; beyond noise, {unexplained:.1%} of the relief"
         return [
             *rows,
             ("design in scan", "mirrored, " * scan["mirrored"] + place.format(**scan)),
             ("scale of scan", "{scale[0]:.4f} along x, {scale[1]:.4f} along y".format(**scan)),
-            (
-                "left over",
-                f"{scan['left_over_nm']:.3g} nm rms; beyond noise, {summary['unexplained']:.1%} "
-                "of the relief",
-            ),
+            ("left over", rest.format(**summary)),
         ]

@@ -27,13 +27,9 @@ def case_text(case: Case) -> str:
             return {name: shown(item, name) for name, item in value.items()}
         if isinstance(value, list | tuple):
             return [shown(item) for item in value]
-        return (
-            "(a Python function)"
-            if callable(value)
-            else Path(value).name
-            if key.endswith("file")
-            else value
-        )
+        if callable(value):
+            return "(a Python function)"
+        return Path(value).name if key.endswith("file") else value
 
     return _dumped(shown(case._tables(defaults=True)))
 
@@ -68,9 +64,7 @@ def _dumped(tables: dict[str, Any]) -> str:
 def _copy(table: dict[str, Any], key: str, directory: Path, stem: str) -> None:
     if key in table:
         source = Path(table[key])
-        table[key] = stem + (
-            "".join(source.suffixes[-2:]) if source.suffix == ".gz" else source.suffix
-        )
+        table[key] = stem + "".join(source.suffixes[-2 if source.suffix == ".gz" else -1 :])
         copy = directory / table[key]
         if source.suffix.lower() in XDMF:
             _copy_xdmf(source, copy)

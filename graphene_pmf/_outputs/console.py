@@ -15,21 +15,14 @@ _MOST_TAGS = 12  # of a flake's edges, that are listed one by one
 def result_lines(result: Result) -> Iterator[str]:
     """A result's main figures, the verified misfit first."""
     summary, material, rows = result.summary, result.case.sheet.material, target_rows(result)
-    rows += [
-        (
-            f"at {point['voltage_V']:.3g} V"
-            if "voltage_V" in point
-            else f"at {point['pressure_Pa']:.3g} Pa",
-            f"{point['verified_misfit']:.4f} for {point['amplitude']}",
-        )
-        for point in summary.get("operating_points", [])
-    ]
+    for point in summary.get("operating_points", []):
+        load = "at {voltage_V:.3g} V" if "voltage_V" in point else "at {pressure_Pa:.3g} Pa"
+        rows.append((load.format(**point), "{verified_misfit:.4f} for {amplitude}".format(**point)))
     if summary.get("mean_misfit") is not None:
         rows.append(("under the errors", f"{summary['mean_misfit']:.4f} on average"))
     if rough := summary.get("roughness"):
-        rows.append(
-            ("roughness", "adds {raw_T:.2g} T; {averaged_T:.2g} T to electrons".format(**rough))
-        )
+        added = "adds {raw_T:.2g} T; {averaged_T:.2g} T to electrons"
+        rows.append(("roughness", added.format(**rough)))
     if scan := summary.get("scan"):
         width, height = scan["size_nm"]
         read = f"{width:g} × {height:g} nm, range {scan['range_nm']:.6g} nm"
@@ -45,15 +38,12 @@ def result_lines(result: Result) -> Iterator[str]:
     if (layers := result.case.sheet.layers) > 1:
         rows.append(("layers", f"{layers}, strained alike; the fields are those in one of them"))
     rows += sheet_rows(result) + [("the sheet", text) for text in what_happened(result)]
-    rows += [
-        (label, "no equilibrium" if misfit is None else f"misfit {misfit:.4f}")
-        for label, misfit in summary.get("sensitivity", {}).items()
-    ]
+    for label, misfit in summary.get("sensitivity", {}).items():
+        rows.append((label, "no equilibrium" if misfit is None else f"misfit {misfit:.4f}"))
     if line := left_out_line(result):
         rows.append(("left out", line))
-    rows += [
-        (f"kept for {name}", ", ".join(keys)) for name, keys in summary.get("kept_for", {}).items()
-    ]
+    for name, keys in summary.get("kept_for", {}).items():
+        rows.append((f"kept for {name}", ", ".join(keys)))
     return (f"{label:<17} {value}" for label, value in rows)
 
 
@@ -81,14 +71,9 @@ def report_lines(report: dict[str, Any], indent: str = "") -> Iterator[str]:
             value = {" to ".join(dict.fromkeys((run[0], run[-1]))): value[run[0]] for run in runs}
         if isinstance(value, dict):
             yield label
-            yield from report_lines(value, indent + "  ")
-        elif isinstance(value, list) and isinstance(value[0], dict):
-            yield from report_lines(
-                {f"{key} {i + 1}": item for i, item in enumerate(value)}, indent
-            )
+            for number, item in enumerate(value, 1):
+                yield from report_lines({f"{key} {number}": item}, indent)
         else:
             items = value if isinstance(value, list | tuple) else [value]
-            text = ", ".join(
-                f"{item:.6g}" if isinstance(item, float) else str(item) for item in items
-            )
-            yield f"{label:<30} {text}"
+            texts = (f"{item:.6g}" if isinstance(item, float) else str(item) for item in items)
+            yield f"{label:<30} {', '.join(texts)}"

@@ -14,7 +14,7 @@ from .._atomic import read_record, require_free, staged
 from .._case.loading import read_case
 from .._case.schema import FORMAT_VERSION
 from .._errors import InputError
-from .._parallel import on_root
+from .._parallel import on_root, together, world
 from .._readers.coefficients import read_coefficients
 from .._readers.meshes import included_files
 from .._surfaces.fourier import as_rows
@@ -54,8 +54,19 @@ def _files_of_result(directory: Path) -> set[str]:
 
 
 def save_result(result: Result, directory: str | PathLike[str], plots: bool = True) -> None:
-    """Collective; rank 0 writes."""
-    result.summary["files"] = on_root(lambda: _write(result, Path(directory), plots))
+    """Collective. Drawing takes the longest, so two ranks share the figures; rank 0 writes."""
+    on_root(lambda: require_output(Path(directory), plots))
+    with together(comm := world()):
+        drawn = {name: _png(result, name) for name in (_FIGURES * plots)[comm.rank :: comm.size]}
+    figures = {name: png for part in comm.allgather(drawn) for name, png in part.items()}
+    result.summary["files"] = on_root(lambda: _write(result, Path(directory), figures))
+
+
+def _png(result: Result, name: str) -> bytes:
+    from .figure_overview import overview_figure
+    from .figure_sheet import sheet_figure
+
+    return (sheet_figure if name == "sheet.png" else overview_figure)(result).png()
 
 
 def load_result(directory: str | PathLike[str]) -> Result:
@@ -99,20 +110,16 @@ def _read_arrays(file: Path) -> dict[str, Any]:
         return dict(arrays)
 
 
-def _write(result: Result, directory: Path, plots: bool) -> list[str]:
-    require_output(directory, plots)
+def _write(result: Result, directory: Path, figures: dict[str, bytes]) -> list[str]:
     earlier = _files_of_result(directory)
     with staged(directory, "summary.json", earlier) as scratch:
         write_case(result.case, scratch)
-        archives: dict[str, Any] = {"fields.npz": result.fields, _OWN_LOADS: result._own_loads}
-        for name, arrays in archives.items():
-            if arrays:
-                np.savez(scratch / name, **arrays)
+        np.savez(scratch / "fields.npz", **result.fields)  # type: ignore[arg-type]
+        if result._own_loads:
+            np.savez(scratch / _OWN_LOADS, **result._own_loads)  # type: ignore[arg-type]
         _write_vtu(result, scratch / "fields.vtu")
-        if plots:
-            from .figures import write_figures
-
-            write_figures(result, scratch)
+        for name, png in figures.items():
+            (scratch / name).write_bytes(png)
         written = sorted(["summary.json", *(file.name for file in scratch.iterdir())])
         summary = result.summary | {"files": written}
         text = json.dumps(summary, indent=2, ensure_ascii=False, default=lambda v: v.item())

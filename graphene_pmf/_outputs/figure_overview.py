@@ -1,6 +1,7 @@
 """The overview: target, achieved field, substrate and strain side by side."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from textwrap import fill, shorten
 
@@ -8,30 +9,26 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
+from .._case.observables import OBSERVABLES
 from .._errors import InputError
 from .._geometry.frame import Frame
 from .._targets.build import build_target
 from .._types import Array
+from .._units import working_unit
 from . import headline, nodes
 from .console import scan_caveats
 from .figure_cut import draw_cut
-from .figure_style import (
-    DIVERGING,
-    DPI,
-    centred_scale,
-    is_flat,
-    length_scale,
-    main_scale,
-    observable_label,
-)
+from .figure_style import DIVERGING, Page, centred_scale, is_flat, length_scale, main_scale
 from .main_field import MAIN_FIELDS, MainField, main_field
 from .result import Result
 
 _PIXELS = 400  # along the longer side of a panel
 _MAX_TARGETS = 4  # rows
-_COLUMNS = 3
+# The room in inches for the labels on each side of a map, with its colour bar on the right. The
+# panels are placed by these, since matplotlib's own layout takes as long as all the drawing.
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.75, 1.15, 0.55, 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,43 +58,38 @@ class _Canvas:
         self.window = window = self.close_up or Frame.box(centre - half, centre + half, False)
         self.counts = np.maximum(np.rint(_PIXELS * window.sides / window.length).astype(int), 40)
         self.points = window.grid(*self.counts)
-        self._locate = nodes.locator(result, self.tiled)
-        self._located = self._locate(self.points)
-        self.covered = np.isfinite(self._located[1][:, 0])
+        self.sample = nodes.Sampler(result, self.points, self.tiled)
         self.edges = xy[nodes.outline(result)]
-        self.margin = self.mask(nodes.marked(result, "margin"))
-
-    def inside(self, points: Array) -> Array:
-        return np.isfinite(self._locate(points)[1][:, 0])
-
-    def sample(self, values: Array) -> Array:
-        return nodes.interpolate(values.astype(float), self._located)
-
-    def mask(self, marked: Array) -> Array:
-        return self.sample(marked) > 0.5 if marked.any() else np.zeros(len(self.points), bool)
+        self.margin = self.sample(nodes.marked(result, "margin"))
 
 
-def overview_figure(result: Result) -> Figure:
+def overview_figure(result: Result) -> Page:
     """What was wanted, what was achieved, and what made it; and a cut, if the sheet lifts off."""
     canvas = _Canvas(result)
-    panels, (width, height) = _panels(result, canvas), canvas.window.sides
+    panels, sides = _panels(result, canvas), canvas.window.sides
     cut = panels[-1].touching is not None
-    columns = 1 if width > 3 * height else 2 if len(panels) + cut == 4 else _COLUMNS
-    rows = -(-(len(panels) + cut) // columns)
-    panel_height = np.clip((8.0 if columns == 1 else 3.1) * height / width, 1.0 + cut, 6.0)
-    inches = 10 if columns == 1 else 4.5 * columns
+    columns = 1 if sides[0] > 3 * sides[1] else 2 if len(panels) + cut == 4 else 3
+    width = 8.1 if columns == 1 else 2.9
+    height = float(np.clip(width * sides[1] / sides[0], 1.3 + 0.7 * cut, 6.0))
+    across, down = _LEFT + width + _RIGHT, _BELOW + height + _ABOVE
+    inches, rows = columns * across, -(-(len(panels) + cut) // columns)
     title, caption = _headline(result, inches), _caption(result, canvas, panels, inches)
-    text = 0.4 + 0.22 * title.count("\n") + 0.16 * caption.count("\n")
-    size = inches, rows * (panel_height + 0.8) + 0.3 + text
-    figure = Figure(figsize=size, dpi=DPI, layout="constrained" if cut else "compressed")
-    grid = figure.add_gridspec(rows, columns)
+    foot, head = 0.3 + 0.16 * caption.count("\n"), 0.35 + 0.22 * title.count("\n")
+    figure = Page(inches, tall := foot + rows * down + head, layout=None)
+
+    def place(number: int, indent: float, wide: float) -> Axes:
+        row, column = divmod(number, columns)
+        left, bottom = column * across + _LEFT + indent, foot + (rows - 1 - row) * down + _BELOW
+        return figure.add_axes((left / inches, bottom / tall, wide / inches, height / tall))
+
     for number, panel in enumerate(panels):
-        _draw(axes := figure.add_subplot(grid[number]), panel, canvas)
+        _draw(axes := place(number, 0, width), place(number, width + 0.1, 0.14), panel, canvas)
     if cut:
-        ends = draw_cut(figure.add_subplot(grid[len(panels) :]), result, canvas.window)
+        rest = width + (rows * columns - len(panels) - 1) * across
+        ends = draw_cut(place(len(panels), 0, rest), result, canvas.window)
         axes.plot(*ends.T / length_scale(canvas.window.length)[0], "--", color="crimson", lw=1.2)
-    figure.suptitle(title, fontsize=13)
-    figure.supxlabel(caption, fontsize=9, color="0.3")
+    figure.suptitle(title, y=1 - 0.1 / tall, fontsize=13)
+    figure.supxlabel(caption, y=0.08 / tall, fontsize=9, color="0.3")
     return figure
 
 
@@ -112,8 +104,8 @@ def _panels(result: Result, canvas: _Canvas) -> list[_Panel]:
         panels += _target_panels(result, canvas, row, count)
         panels.append(causes.pop(0) if causes else _difference(*panels[-2:]))
     if "contact" in fields and not fields["contact"].all():
-        heights, touching = map(canvas.sample, (fields["displacement_nm"][:, 2], fields["contact"]))
-        title = "Sheet (dotted: touching)"
+        heights, title = canvas.sample(fields["displacement_nm"][:, 2]), "Sheet (dotted: touching)"
+        touching = canvas.sample(fields["contact"])
         causes.append(_Panel(title, "w (nm)", heights, "cividis", touching=touching))
     return panels + causes
 
@@ -127,7 +119,7 @@ def _centred(title: str, label: str, values: Array, doubtful: Array, *others: Ar
 
 def _field_panel(result: Result, canvas: _Canvas, field: MainField) -> _Panel:
     values = canvas.sample(field.factor * field.quoted(result))
-    doubtful = canvas.mask(field.doubtful(result))
+    doubtful = canvas.sample(field.doubtful(result))
     scale = main_scale(result, field, values[~doubtful | doubtful.all()])
     label = fill(f"{field.label} ({field.unit}){headline.averaging(result, field)}", 32)
     return _Panel(field.title, label, values, DIVERGING, *scale, doubtful)
@@ -136,14 +128,9 @@ def _field_panel(result: Result, canvas: _Canvas, field: MainField) -> _Panel:
 def _target_panels(result: Result, canvas: _Canvas, index: int, count: int) -> list[_Panel]:
     fields, spec = result.fields, result.case.target[index]
     achieved = canvas.sample(fields[f"achieved_{index}"])
-    wanted = _sharp_target(result, index, canvas)
-    if wanted is None:
-        wanted = canvas.sample(fields[f"target_{index}"])
-    ignored, counted = None, achieved
-    if f"weight_{index}" in fields:
-        weight = fields[f"weight_{index}"]
-        ignored = canvas.sample(weight) < 0.02 * weight.max()
-        counted = np.where(ignored, np.nan, achieved)
+    wanted, weight = _wanted(result, index, canvas), fields.get(f"weight_{index}")
+    ignored = None if weight is None else canvas.sample(weight) < 0.02 * weight.max()
+    counted = achieved if ignored is None else np.where(ignored, np.nan, achieved)
     name, title = "Target", "Achieved"
     if count > 1:
         name = f"Target {index + 1} of {count}"
@@ -151,29 +138,30 @@ def _target_panels(result: Result, canvas: _Canvas, index: int, count: int) -> l
         if index < len(entries) and entries[index].get("misfit") is not None:
             title += f" (misfit {entries[index]['misfit']:.3f})"
     rough = any(field.derivative and field.observable == spec.observable for field in MAIN_FIELDS)
-    doubtful = canvas.mask(nodes.marked(result, "margin", *["unresolved"] * rough))
-    panel = _centred(title, observable_label(spec), achieved, doubtful, wanted, counted)
-    panel = replace(panel, ignored=ignored)
+    doubtful = canvas.sample(nodes.marked(result, "margin", *["unresolved"] * rough))
+    label = "observable"
+    if isinstance(spec.observable, str):
+        unit = working_unit(spec.kind).replace("^2", "²")
+        label = OBSERVABLES[spec.observable].label + f" ({unit})" * bool(unit)
+    panel = replace(_centred(title, label, achieved, doubtful, wanted, counted), ignored=ignored)
     return [replace(panel, title=name, values=wanted), panel]
 
 
-def _sharp_target(result: Result, index: int, canvas: _Canvas) -> Array | None:
+def _wanted(result: Result, index: int, canvas: _Canvas) -> Array:
     """The target at the pixels, with the jumps that nodal values would blur.
 
-    None if it is smooth anyway, or if the case no longer gives the target that was solved for.
+    Those serve if it is smooth anyway, or if the case no longer gives the target that was solved.
     """
     spec, nodal = result.case.target[index], result.fields[f"target_{index}"]
-    if spec.function is not None or spec.smoothing:
-        return None
-    spec = spec.model_copy(update={"weight": None, "weight_file": None})
-    sharp = np.full(len(canvas.points), np.nan)
-    try:
-        values = build_target(spec, canvas.frame, canvas.inside).values
-        sharp[canvas.covered] = values(canvas.points[canvas.covered])
-        error = np.abs(values(result.fields["xy_nm"]) - nodal)
-    except InputError:
-        return None
-    return sharp if np.median(error) <= 1e-3 * np.abs(nodal).max() else None
+    pixels, covered = canvas.sample(nodal), canvas.sample.inside
+    if spec.function is None and not spec.smoothing:
+        spec = spec.model_copy(update={"weight": None, "weight_file": None})
+        with suppress(InputError):
+            target = build_target(spec, canvas.frame, lambda p: nodes.Sampler(result, p).inside)
+            error = abs(target.values(result.fields["xy_nm"]) - nodal)
+            if np.median(error) <= 1e-3 * abs(nodal).max():
+                pixels[covered] = target.values(canvas.points[covered])
+    return pixels
 
 
 def _difference(wanted: _Panel, achieved: _Panel) -> _Panel:
@@ -225,39 +213,26 @@ def _etch_steps(result: Result, points: Array) -> tuple[Array, int]:
     return masks.steps(np.full(2, _PIXELS))[j, i], len(masks.layers)
 
 
-def _draw(axes: Axes, panel: _Panel, canvas: _Canvas) -> None:
+def _draw(axes: Axes, bar: Axes, panel: _Panel, canvas: _Canvas) -> None:
     nm, unit = length_scale(canvas.window.length)
     (x0, y0), (x1, y1) = canvas.window.bounds / nm
-    image = axes.imshow(
-        panel.values.reshape(canvas.counts).T,
-        origin="lower",
-        extent=(x0, x1, y0, y1),
-        cmap=panel.colours,
-        norm=panel.scale,
-        interpolation="nearest",
-    )
+    pixels = panel.values.reshape(canvas.counts).T
+    image = axes.imshow(pixels, panel.colours, panel.scale, origin="lower", extent=(x0, x1, y0, y1))
+    image.set_interpolation("nearest")
     x, y = (canvas.points / nm).T.reshape(2, *canvas.counts)
-    if panel.touching is not None:
-        share = np.nan_to_num(panel.touching).reshape(x.shape)
-        dots = axes.contourf(x, y, share, [0.5, 1.5], colors="none", hatches=[".."])
-        dots.set_edgecolor("0.5")
-        dots.set_linewidth(0.8)
-    for region, hatch in ((panel.doubtful, "///"), (panel.ignored, "\\\\\\")):
+    for region, hatch in (panel.touching, ".."), (panel.doubtful, "///"), (panel.ignored, "\\" * 3):
         if region is not None and region.any():
-            marks = axes.contourf(
-                x, y, region.reshape(x.shape), [0.5, 1.5], colors=[(1, 1, 1, 0.2)], hatches=[hatch]
-            )
-            marks.set_edgecolor("0.45")
-            marks.set_linewidth(0.5)
+            veil = (1, 1, 1, 0 if region is panel.touching else 0.2)
+            marked = region.reshape(x.shape)
+            marks = axes.contourf(x, y, marked, [0.5, 1.5], colors=[veil], hatches=[hatch])
+            marks.set(edgecolor="0.45", linewidth=0.5)
+    edges = list(canvas.edges / nm)
     for colour, width in (("white", 2.2), ("black", 1.0)) if canvas.tiled else (("k", 1),):
-        edges = list(canvas.edges / nm)
-        axes.add_collection(
-            LineCollection(edges, colors=colour, linewidths=width, capstyle="round")
-        )
-    axes.set(title=panel.title, xlabel=f"x ({unit})", ylabel=f"y ({unit})")
-    axes.set(xlim=(x0, x1), ylim=(y0, y1))
-    bar = axes.figure.colorbar(image, ax=axes, label=panel.label, extend=panel.ends, pad=0.03)
-    bar.formatter.set_useOffset(False)  # type: ignore[attr-defined]
+        axes.add_collection(LineCollection(edges, colors=colour, lw=width, capstyle="round"))
+    axes.set_title(panel.title, y=1)
+    axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})", xlim=(x0, x1), ylim=(y0, y1), anchor="E")
+    (numbers := ScalarFormatter(useOffset=False)).set_powerlimits((-4, 5))  # so that they fit
+    axes.figure.colorbar(image, bar, label=panel.label, extend=panel.ends, format=numbers)
 
 
 def _headline(result: Result, inches: float) -> str:
@@ -291,10 +266,11 @@ def _caption(result: Result, canvas: _Canvas, panels: list[_Panel], inches: floa
     elif canvas.tiled:
         parts.append("One periodic cell is outlined.")
     if any(panel.doubtful is not None and panel.doubtful.any() for panel in panels):
-        rest = " or a contact line" * (
-            "averaged_over_nm" not in result.summary or bool(result.misfit)
-        )
-        reasons = {"margin": "the scan's margin", "unresolved": f"wrinkles{rest}"}
+        raw = "averaged_over_nm" not in result.summary or bool(result.misfit)
+        reasons = {
+            "margin": "the scan's margin",
+            "unresolved": "wrinkles" + " or a contact line" * raw,
+        }
         where = " and ".join(text for name, text in reasons.items() if name in result.fields)
         parts.append(f"Hatched /// : {where}, where that field is not reliable.")
     if any(panel.ignored is not None and panel.ignored.any() for panel in panels):

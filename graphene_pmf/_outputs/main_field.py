@@ -6,7 +6,7 @@ import numpy as np
 
 from .._case.observables import OBSERVABLES
 from .._types import Array
-from .nodes import marked, untrusted
+from .nodes import marked
 from .result import Result
 
 
@@ -21,11 +21,6 @@ class MainField(NamedTuple):
 
     def values(self, result: Result) -> Array:
         return self.factor * result.fields[self.name]
-
-    def trusted(self, result: Result) -> Array:
-        """Its values at the nodes where they are reliable; or at all, if there are none."""
-        values, left_out = self.values(result), untrusted(result)
-        return values if left_out is None or left_out.all() else values[~left_out]
 
     def averaged(self, result: Result) -> bool:
         return f"averaged_{self.name}" in result.fields

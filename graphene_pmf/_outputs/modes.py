@@ -3,17 +3,13 @@
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
-from textwrap import fill
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.tri import Triangulation
 
 from .._types import Array
-from .figure_style import DIVERGING, DPI, length_scale
+from .figure_style import DIVERGING, Page, caption, draw_nodes
 from .headline import prefixed
-from .notebook import showable
 
 _DRAWN = 12
 
@@ -32,29 +28,19 @@ class Modes:
         pairs = zip_longest(self.summary["frequencies_Hz"], errors)
         return [f"mode {k + 1}: {prefixed(f, error, 'Hz')}" for k, (f, error) in enumerate(pairs)]
 
-    def plot(self) -> Figure:
+    def plot(self) -> Page:
         """The shapes of the lowest modes."""
-        width, height = np.ptp(self.xy_nm, axis=0)
-        nm, unit = length_scale(max(width, height))
-        count = min(len(self.shapes), _DRAWN)
-        columns = min(count, 2 if width > 2 * height else 3)
-        rows, aspect = -(-count // columns), np.clip(height / width, 0.2, 1.8)
-        figure = Figure(
-            (3.6 * columns + 1, rows * (3 * aspect + 0.7) + 0.4), DPI, layout="constrained"
-        )
-        mesh = Triangulation(self.xy_nm[:, 0] / nm, self.xy_nm[:, 1] / nm, self.triangles)
-        for k, title in enumerate(self._lines()[:count]):
-            axes = figure.add_subplot(rows, columns, k + 1, aspect="equal")
-            image = axes.tripcolor(
-                mesh, self.shapes[k], shading="gouraud", cmap=DIVERGING, clim=(-1, 1)
-            )
-            axes.set(title=title, xlabel=f"x ({unit})", ylabel=f"y ({unit})", facecolor="0.85")
+        (width, height), titles = np.ptp(self.xy_nm, axis=0), self._lines()[:_DRAWN]
+        columns = min(len(titles), 2 if width > 2 * height else 3)
+        rows, aspect = -(-len(titles) // columns), np.clip(height / width, 0.2, 1.8)
+        figure = Page(3.6 * columns + 1, rows * (3 * aspect + 0.7) + 0.6)
+        for k, title in enumerate(titles):
+            axes = figure.add_subplot(rows, columns, k + 1, facecolor="0.85")
+            nodal = self.xy_nm, self.triangles, self.shapes[k]
+            image = draw_nodes(axes, title, *nodal, cmap=DIVERGING, clim=(-1, 1))
         figure.colorbar(image, ax=figure.axes, label="w, relative to its peak", shrink=0.8)
-        if warnings := self.summary["warnings"]:
-            width = round(13 * figure.get_figwidth())
-            text = fill("Caution: " + "; ".join(warnings), width, max_lines=3, placeholder=" …")
-            figure.suptitle(text, fontsize=9, color="firebrick")
-        return showable(figure)
+        caption(figure, "Undeformed positions.", self.summary["warnings"])
+        return figure
 
     def _write(self, directory: Path) -> None:
         path = directory / "modes.npz"

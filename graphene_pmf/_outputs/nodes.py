@@ -1,18 +1,24 @@
 """The geometry of a result's nodes: its cell, its outline, and values between the nodes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .._geometry.frame import Frame
-from .._geometry.triangulation import directed_edges, outer_edges
+from .._geometry.triangulation import barycentric, cross, directed_edges, outer_edges
 from .._surfaces.laws import mohr_circle
 from .._types import Array
-from .result import Result
+
+if TYPE_CHECKING:
+    from .result import Result
 
 FLOOR = 0.05  # of a substrate's relief: the height up to which a point counts as on its floor
 _CROWDED = 0.45  # a share of the substrate that is too much for features on a level floor
+_ROUND_OFF = 1e-9  # of the sheet's size: a point this close to its outline is on it
 _FINDERS: WeakKeyDictionary[Result, Callable] = WeakKeyDictionary()  # they are slow to build
 
 
@@ -44,9 +50,9 @@ def marked(result: Result, *names: str) -> Array:
     return np.any([result.fields.get(name, none) for name in names], axis=0)
 
 
-def untrusted(result: Result) -> Array | None:
+def untrusted(result: Result) -> Array:
     """The nodes where B is not reliable: a scan's margin, and what the mesh does not resolve."""
-    return mask if (mask := marked(result, "margin", "unresolved")).any() else None
+    return marked(result, "margin", "unresolved")
 
 
 def largest_strain(result: Result) -> Array:
@@ -87,9 +93,7 @@ def node_grid(result: Result) -> Array | None:
     if counts.prod() != len(xi) or len(result.fields["triangles"]) != 2 * (counts - 1).prod():
         return None
     index = np.rint(xi * (counts - 1)).astype(int)
-    if np.abs(index / (counts - 1) - xi).max() > 1e-7 or (index < 0).any():
-        return None
-    if (index >= counts).any():
+    if abs(index / (counts - 1) - xi).max() > 1e-7 or abs(xi - 0.5).max() > 0.5 + 1e-6:
         return None
     grid = np.full(counts, -1)
     grid[index[:, 0], index[:, 1]] = np.arange(len(xi))
@@ -105,60 +109,47 @@ def outline(result: Result) -> Array:
 def node_areas(result: Result) -> Array:
     """The area in nm² that belongs to each node."""
     xy, triangles = result.fields["xy_nm"], result.fields["triangles"]
-    a, b, c = (xy @ [1, 1j])[triangles.T]
-    areas = abs(((b - a).conj() * (c - a)).imag) / 2
-    return np.bincount(triangles.ravel(), np.repeat(areas / 3, 3), len(xy))
+    a, b, c = xy[triangles.T]
+    return np.bincount(triangles.ravel(), np.repeat(abs(cross(b - a, c - a)) / 6, 3), len(xy))
 
 
-def locator(result: Result, tiled: bool = True) -> Callable[[Array], tuple[Array, Array]]:
-    """A function from points (Q, 2) to the nodes around each and their weights, both (Q, k).
+class Sampler:
+    """Linear interpolation from the nodes to points (Q, 2). A periodic cell repeats, if `tiled`."""
 
-    The weights interpolate linearly, and are NaN outside a flake. A periodic cell repeats, if
-    `tiled`.
-    """
-    frame, grid, xy = frame_of(result), node_grid(result), result.fields["xy_nm"]
+    def __init__(self, result: Result, points: Array, tiled: bool = True) -> None:
+        frame, grid = frame_of(result), node_grid(result)
+        points = frame.wrap(points) if tiled else points
+        self._nodes, self._weights, self.inside = (
+            _in_triangles(result, points) if grid is None else _in_grid(grid, frame, points)
+        )
+        self._weights[~self.inside] = np.nan
 
-    def reduced(points: Array) -> Array:
-        xi = frame.fractional(points)
-        return xi % 1 if frame.periodic and tiled else xi
+    def __call__(self, values: Array) -> Array:
+        """Values (P, ...) at the points, and NaN off the sheet. A mask gives a mask."""
+        found = np.einsum("qk,qk...->q...", self._weights, values[self._nodes])
+        return found > 0.5 if values.dtype == bool else found
 
-    if grid is not None:
-        divisions = np.array(grid.shape) - 1
 
-        def on_grid(points: Array) -> tuple[Array, Array]:
-            xi = reduced(points)
-            corner = np.clip(np.floor(xi * divisions), 0, divisions - 1).astype(int)
-            (i, j), (s, t) = corner.T, (xi * divisions - corner).T
-            nodes = np.stack([grid[i, j], grid[i + 1, j], grid[i, j + 1], grid[i + 1, j + 1]], 1)
-            weights = np.stack([(1 - s) * (1 - t), s * (1 - t), (1 - s) * t, s * t], axis=1)
-            weights[(np.abs(xi - 0.5) > 0.5 + 1e-9).any(axis=1)] = np.nan
-            return nodes, weights
+def _in_grid(grid: Array, frame: Frame, points: Array) -> tuple[Array, Array, Array]:
+    """The nodes around each point, their weights, and whether the point is on the sheet."""
+    xi, divisions = frame.fractional(points), np.array(grid.shape) - 1
+    corner = np.clip(np.floor(xi * divisions), 0, divisions - 1).astype(int)
+    (i, j), (s, t) = corner.T, (xi * divisions - corner).T
+    nodes = np.stack([grid[i, j], grid[i + 1, j], grid[i, j + 1], grid[i + 1, j + 1]], axis=1)
+    weights = np.stack([(1 - s) * (1 - t), s * (1 - t), (1 - s) * t, s * t], axis=1)
+    return nodes, weights, (abs(xi - 0.5) <= 0.5 + _ROUND_OFF).all(axis=1)
 
-        return on_grid
 
+def _in_triangles(result: Result, points: Array) -> tuple[Array, Array, Array]:
+    """The same on an unstructured mesh."""
     from matplotlib.tri import Triangulation
 
-    triangles = result.fields["triangles"]
+    xy, triangles = result.fields["xy_nm"], result.fields["triangles"]
     if result not in _FINDERS:
         _FINDERS[result] = Triangulation(xy[:, 0], xy[:, 1], triangles).get_trifinder()
-    find = _FINDERS[result]
-
-    def on_triangles(points: Array) -> tuple[Array, Array]:
-        if frame.periodic and tiled:  # a hair inside, so that round-off loses no point of the seam
-            points = frame.cartesian(np.clip(reduced(points), 1e-12, 1 - 1e-12))
-        found = np.asarray(find(points[:, 0], points[:, 1]))
-        nodes = triangles[found]
-        arms = xy[nodes] - points[:, None]
-        first, second = np.roll(arms, -1, axis=1), np.roll(arms, -2, axis=1)
-        areas = first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
-        weights = areas / areas.sum(axis=1, keepdims=True)
-        weights[found < 0] = np.nan
-        return nodes, weights
-
-    return on_triangles
-
-
-def interpolate(values: Array, located: tuple[Array, Array]) -> Array:
-    """Nodal values (P,) or (P, m) at the points that a `locator` has located."""
-    nodes, weights = located
-    return np.einsum("qk,qk...->q...", weights, values[nodes])
+    find, hair = _FINDERS[result], _ROUND_OFF * frame_of(result).length
+    found = np.asarray(find(*points.T))
+    for turn in np.arange(8) * np.pi / 4 + 0.1:  # askew, so as not to run along a straight side
+        x, y = points[found < 0].T
+        found[found < 0] = find(x + hair * np.cos(turn), y + hair * np.sin(turn))
+    return triangles[found], barycentric(xy[triangles[found]], points), found >= 0

@@ -1,19 +1,24 @@
 """What `solve` and `design` return."""
 
 from dataclasses import dataclass, field
+from html import escape
+from numbers import Integral
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._case.schema import Case
+from .._errors import InputError
 from .._types import Array
-from .keywords import Position
+from .keywords import Position, position
+from .nodes import Sampler, repeats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-
+MAX_POINTS = 10_000_000  # all fields at this many points take about 2 GB
 LACKS_CODE = "case.toml cannot hold Python code"
 FROM_THE_RESULT = "of the result: "
 
@@ -69,27 +74,41 @@ class Result:
 
         A periodic cell repeats. Off any other sheet the values are NaN.
         """
-        from .sampling import fields_at
-
-        return fields_at(self, points)
+        try:
+            given = np.asarray(points, dtype=float)
+        except (ValueError, TypeError):
+            given = np.empty(0)
+        if given.size > 2 * MAX_POINTS:
+            raise InputError(f"points: {given.size // 2} are more than the limit of {MAX_POINTS}")
+        if given.shape[-1:] != (2,) or not np.isfinite(given).all():
+            raise InputError("points: give finite numbers in nm, as (x, y) or an array (..., 2)")
+        at, nodal = Sampler(self, given.reshape(-1, 2), repeats(self)), len(self.fields["xy_nm"])
+        return {"xy_nm": given} | {
+            name: at(values).reshape(given.shape[:-1] + values.shape[1:])[()]
+            for name, values in self.fields.items()
+            if name not in ("xy_nm", "triangles") and values.shape[:1] == (nodal,)
+        }
 
     def line_cut(self, start: Position, end: Position, *, samples: int = 201) -> dict[str, Array]:
         """The fields along a straight line, and each point's `distance_nm` from its start."""
-        from .sampling import line_cut
-
-        return line_cut(self, start, end, samples)
+        if not isinstance(samples, Integral) or not 2 <= samples <= MAX_POINTS:
+            raise InputError(f"samples must be a whole number from 2 to {MAX_POINTS}")
+        points = np.linspace(position("start", start), position("end", end), samples)
+        return {"distance_nm": np.hypot(*(points - points[0]).T)} | self.at(points)
 
     def plot(self) -> "Figure":
         """The figure of overview.png. It shows in a notebook, and `savefig` writes it."""
         from .figure_overview import overview_figure
-        from .notebook import showable
 
-        return showable(overview_figure(self))
+        return overview_figure(self)
 
     def _repr_html_(self) -> str:
-        from .notebook import result_html
+        """What the command prints, and the warnings."""
+        from .console import result_lines
 
-        return result_html(self)
+        warnings = "".join(f"<li>Warning: {escape(text)}</li>" for text in self.warnings)
+        lines = escape("\n".join(result_lines(self)))
+        return f"<div><b>graphene-pmf result</b><pre>{lines}</pre><ul>{warnings}</ul></div>"
 
     def __repr__(self) -> str:
         shown = ("verified_misfit", "stable", "max_strain")

@@ -16,7 +16,7 @@ from .._geometry.frame import Frame
 from .._outputs.calibration import Calibration
 from .._outputs.result import Result
 from .._parallel import on_root, together, world
-from .._readers.height_map import HeightMap, MapOptions
+from .._readers.height_map import HeightMap
 from .._readers.heights import read_substrate
 from .._surfaces.alignment import Fit, Model, aligned, matrix, ranked
 from .._surfaces.following import FollowingSheet
@@ -106,7 +106,7 @@ def _read(path: Path) -> tuple[MapRegion, list[str]]:
     if not (spec and spec.file):
         raise InputError(f"{path} names no scan; give one as substrate.file")
     try:
-        found = read_substrate(MapOptions.of(spec.model_copy(update={"fill_holes": True})))
+        found = read_substrate(spec.model_copy(update={"fill_holes": True}))
     except InputError as error:
         lacks_keys = not is_case and ("[substrate]" in str(error) or "crop" in str(error))
         hint = f'. Put that in a case with file = "{path.name}", and give that case as the scan'

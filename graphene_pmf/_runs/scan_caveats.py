@@ -6,8 +6,7 @@ from scipy import fft
 from .._case.observables import field_per_strain_gradient
 from .._case.scales import LINES, contact_stiffness
 from .._controls.registry import ControlSet
-from .._outputs.main_field import MAIN_FIELDS
-from .._outputs.nodes import interpolate, locator, untrusted
+from .._outputs.nodes import Sampler, untrusted
 from .._outputs.result import Result
 from .._setup.prepared import CONTACT_WAVES, PreparedCase
 from .._surfaces import laws
@@ -34,12 +33,11 @@ def compare_smoothing(result: Result, setup: PreparedCase) -> None:
     waves = frame.length / setup.scan.wavelength
     count = fft.next_fast_len(int(np.clip(_POINTS_PER_WAVE * waves, *_POINTS)))
     points = frame.grid(count, count)
-    located = locator(result)(points)
-    left_out = untrusted(result)
-    counted = np.isfinite(located[1][:, 0])
-    touching = interpolate(1.0 * fields.get("contact", np.ones(len(fields["B_T"]))), located) > 0.5
-    if left_out is not None and (trusted := interpolate(1.0 * left_out, located) < 0.5).any():
-        counted = trusted
+    at, trusted = Sampler(result, points), ~untrusted(result)
+    touching = at(fields.get("contact", np.ones_like(trusted)))
+    if not at(trusted).any():
+        trusted[:] = True
+    counted = at(trusted)
 
     model = FollowingSheet(sheet, frame.reciprocal, (count, count))
     tesla = field_per_strain_gradient(sheet) * (1 + sheet.poisson_ratio) / 2
@@ -53,7 +51,7 @@ def compare_smoothing(result: Result, setup: PreparedCase) -> None:
     slope, curvature = (np.linalg.norm(here[counted, k], axis=1) for k in np.s_[1:3, 3:])
     floor = _NO_FIELD * tesla * _rms(slope * curvature)
     field = field_on(here)
-    size = max(_rms(field), _rms(MAIN_FIELDS[-1].trusted(result)))
+    size = max(_rms(field), _rms(fields["B_T"][trusted]))
     change = _rms(field_on(smoother) - field) / size if size > floor else 0.0
     result.summary["scan"] |= {
         "change_with_smoothing": change,

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..._case.loads import Loads
-from ..._geometry.triangulation import cross
+from ..._geometry.triangulation import barycentric
 from ..._surfaces.laws import mohr_circle
 from ..._types import Array
 from ..arrays import assign, owned
@@ -60,9 +60,7 @@ class Carried(NamedTuple):
         """The `lengths` at these points, interpolated linearly."""
         corners = self.points[self.triangles]
         near = KDTree(corners.mean(axis=1)).query(points, _CANDIDATES)[1]
-        arms = corners[near] - points[:, None, None]
-        areas = cross(np.roll(arms, -1, axis=2), np.roll(arms, -2, axis=2))
-        shares = areas / areas.sum(axis=2, keepdims=True)
+        shares = barycentric(corners[near], points[:, None])
         best = np.arange(len(points)), shares.min(axis=2).argmax(axis=1)
         return np.einsum("pk,pkv->pv", shares[best], self.lengths[self.triangles[near[best]]])
 
