@@ -11,7 +11,7 @@ from graphene_pmf._geometry.frame import Frame
 from graphene_pmf._readers.heights import HeightMap
 from graphene_pmf._surfaces.fourier import FourierSurface
 from graphene_pmf._surfaces.grid_surface import GridSurface
-from graphene_pmf._surfaces.scan import build_scan, cropped
+from graphene_pmf._surfaces.scan import Scan, cropped
 
 BOX = Frame.box((0, 0), (30, 20), periodic=True)
 CELL = Frame.rhombus(10)
@@ -102,7 +102,7 @@ def test_an_open_spline_reproduces_a_cubic_and_has_consistent_derivatives():
 def test_the_defaults_keep_the_field(periodic, order, nx, ny, digits, noise, tolerance):
     exact = fourier(BOX, order)
     found = measure(exact, nx, ny, noise, digits)
-    scan = build_scan(found, Substrate(periodic=periodic), BOX)
+    scan = Scan(found, Substrate(periodic=periodic), BOX)
     assert error(field(scan.surface), field(exact)) < tolerance
     assert scan.wavelength == pytest.approx(1 / np.hypot(order / 30, order / 20), rel=0.3)
     assert (scan.margin == 0) == periodic
@@ -113,16 +113,16 @@ def test_the_defaults_keep_the_field(periodic, order, nx, ny, digits, noise, tol
 
 def test_the_reported_smoothing_reproduces_the_surface():
     found, points = measure(fourier(BOX, 12), 64, 48, 0.02), BOX.cartesian(XI)
-    first = build_scan(found, Substrate(), BOX)
+    first = Scan(found, Substrate(), BOX)
     json.dumps(first.description, allow_nan=False)
-    again = build_scan(found, Substrate(smoothing=f"{first.smoothing!r} nm"), BOX)
+    again = Scan(found, Substrate(smoothing=f"{first.smoothing!r} nm"), BOX)
     np.testing.assert_array_equal(again.surface(points), first.surface(points))
-    assert build_scan(found, Substrate(), BOX, 1.5).smoothing == 1.5 * first.smoothing
+    assert Scan(found, Substrate(), BOX, 1.5).smoothing == 1.5 * first.smoothing
 
 
 def test_smoothing_is_gaussian():
     wave = FourierSurface(BOX, np.array([[2, -1]]), np.array([[0.1, 0.05]]))
-    scan = build_scan(measure(wave, 60, 40), Substrate(smoothing="1 nm"), BOX)
+    scan = Scan(measure(wave, 60, 40), Substrate(smoothing="1 nm"), BOX)
     kept = np.exp(-0.5 * (2 * np.pi) ** 2 * ((2 / 30) ** 2 + (1 / 20) ** 2))
     assert error(scan.surface(20 * XI), kept * wave(20 * XI)) < 5e-3
 
@@ -133,13 +133,13 @@ def test_a_bump_on_a_tilted_stage():
         return np.exp(-(x**2) / 8 - y**2 / 5)[:, None] * np.column_stack([x**0, -x / 4, -0.4 * y])
 
     tilted = measure(lambda p: bump(p) + (p @ [0.02, -0.01])[:, None], 96, 64, 0.002)
-    assert error(field(build_scan(tilted, Substrate(), BOX).surface), field(bump)) < 0.01
+    assert error(field(Scan(tilted, Substrate(), BOX).surface), field(bump)) < 0.01
 
 
 def test_a_cut_through_relief_is_altered_only_in_its_margin():
     wide = Frame.box((0, 0), (90, 60), periodic=True)
     exact = fourier(wide, 24)
-    scan = build_scan(measure(exact, 96, 64), Substrate(level="none"), BOX)
+    scan = Scan(measure(exact, 96, 64), Substrate(level="none"), BOX)
     inner = scan.margin + 1 + XI * (BOX.sides - 2 * scan.margin - 2)
     assert error(scan.surface(inner), exact(inner)) < 0.005
     # No step or kink is left, which would show as a far larger curvature on the seam.
@@ -154,7 +154,7 @@ def test_only_what_the_mesh_cannot_hold_is_left_out_and_the_loss_is_stated():
     long = FourierSurface(BOX, np.array([[10, 0]]), np.array([[0.1, 0.0]]))
     both = FourierSurface(BOX, np.array([[10, 0], [40, 0]]), np.array([[0.1, 0], [0.025, 0]]))
     found, points = measure(both, 256, 128, 0.002), BOX.cartesian(XI)
-    fine, coarse = (build_scan(found, Substrate(), BOX, most_waves=waves) for waves in (64, 24))
+    fine, coarse = (Scan(found, Substrate(), BOX, most_waves=waves) for waves in (64, 24))
     assert error(fine.surface(points)[:, 1], both(points)[:, 1]) < 0.01
     assert fine.notes == [] and not fine.shortest_wave
     assert error(coarse.surface(points)[:, 1], long(points)[:, 1]) < 0.01
@@ -168,11 +168,11 @@ def test_a_noisy_cut_through_many_periods_keeps_them_and_can_be_made_again():
     wide = Frame.box((0, 0), (91, 61), periodic=True)
     exact = FourierSurface(wide, np.array([[37, 0], [0, 25]]), np.full((2, 2), 0.02))
     found = measure(exact, 256, 192, 0.2)
-    scan, points = build_scan(found, Substrate(), BOX), BOX.cartesian(0.2 + 0.6 * XI)
+    scan, points = Scan(found, Substrate(), BOX), BOX.cartesian(0.2 + 0.6 * XI)
     slopes = scan.surface(points)[:, 1:3], exact(points)[:, 1:3]
     assert np.linalg.norm(slopes[0]) / np.linalg.norm(slopes[1]) == pytest.approx(1, abs=0.03)
     saved = {"smoothing": f"{scan.smoothing!r} nm", "shortest_wave": f"{scan.shortest_wave!r} nm"}
-    again = build_scan(found, Substrate(**saved), BOX)
+    again = Scan(found, Substrate(**saved), BOX)
     np.testing.assert_array_equal(again.surface(points), scan.surface(points))
 
 
@@ -191,9 +191,9 @@ def egg_crate(points):
 def test_aligning_lines_takes_out_offsets_and_leaves_relief_that_runs_along_them(surface, limit):
     """Relief that fills the map hides the offsets that have its own wavelengths, so they stay."""
     found = measure(surface, 128, 128, 0.002)
-    clean = field(build_scan(found, Substrate(), BOX).surface)
+    clean = field(Scan(found, Substrate(), BOX).surface)
     found.heights[:] += np.random.default_rng(2).normal(0, 0.1 * found.heights.std(), (128, 1))
-    raw, aligned = (build_scan(found, Substrate(level=level), BOX) for level in ("auto", "lines"))
+    raw, aligned = (Scan(found, Substrate(level=level), BOX) for level in ("auto", "lines"))
     assert error(field(raw.surface), clean) > 0.5
     assert error(field(aligned.surface), clean) < limit
 
@@ -203,16 +203,16 @@ def test_small_holes_are_filled_on_request():
     found = measure(exact, 96, 64)
     found.heights[20:24, 30:35] = found.heights[40] = found.heights[0, 0] = np.nan
     with pytest.raises(InputError, match="fill_holes = true"):
-        build_scan(found, Substrate(), BOX)
-    scan = build_scan(found, Substrate(fill_holes=True, periodic=True), BOX)
+        Scan(found, Substrate(), BOX)
+    scan = Scan(found, Substrate(fill_holes=True, periodic=True), BOX)
     assert error(field(scan.surface), field(exact)) < 0.02
     assert "117 missing pixels" in scan.notes[0]
     found.heights[10:19, 60:69] = np.nan
     with pytest.raises(InputError, match=r"too wide to fill: row 50 from the top, column 65"):
-        build_scan(found, Substrate(fill_holes=True), BOX)
+        Scan(found, Substrate(fill_holes=True), BOX)
     found.heights[::4] = np.nan
     with pytest.raises(InputError, match="at most 614 are filled"):
-        build_scan(found, Substrate(fill_holes=True), BOX)
+        Scan(found, Substrate(fill_holes=True), BOX)
 
 
 def test_cropping_moves_the_origin_and_may_leave_out_holes():
@@ -221,7 +221,7 @@ def test_cropping_moves_the_origin_and_may_leave_out_holes():
     found.heights[0, 0] = np.nan
     spec = Substrate(crop=["5 nm", "2 nm", "25.1 nm", "18 nm"], level="none")
     assert cropped(found, spec).size == (20, 16)
-    scan = build_scan(found, spec, Frame.box((0, 0), (20, 16), periodic=False))
+    scan = Scan(found, spec, Frame.box((0, 0), (20, 16), periodic=False))
     points = XI * [20, 16]
     assert error(scan.surface(points), exact(points + np.array([5, 2]))) < 0.01
     with pytest.raises(InputError, match=r"substrate\.crop"):
@@ -239,7 +239,7 @@ def test_cropping_moves_the_origin_and_may_leave_out_holes():
 )
 def test_a_smaller_domain_takes_its_part_of_the_map(frame, shift):
     exact = fourier(BOX, 3)
-    scan = build_scan(measure(exact, 96, 64), Substrate(level="none"), frame)
+    scan = Scan(measure(exact, 96, 64), Substrate(level="none"), frame)
     points = frame.cartesian(0.2 + 0.6 * XI if frame.periodic else XI)
     assert error(scan.surface(points), exact(points + shift)) < 0.01
 
@@ -248,16 +248,16 @@ def test_a_periodic_map_under_a_rhombus():
     exact, points = fourier(CELL, 2), CELL.cartesian(2 * XI)
     two_cells = measure(exact, 49, 85, frame=Frame.box((0, 0), (10, 10 * 3**0.5), periodic=True))
     rounded = HeightMap(two_cells.heights, (10, 17.32))
-    scan = build_scan(rounded, Substrate(periodic=True), CELL)
+    scan = Scan(rounded, Substrate(periodic=True), CELL)
     assert error(scan.surface(points), exact(points)) < 0.002
     with pytest.raises(InputError, match="does not have the period"):
-        build_scan(measure(fourier(BOX, 2), 48, 32), Substrate(periodic=True), CELL)
+        Scan(measure(fourier(BOX, 2), 48, 32), Substrate(periodic=True), CELL)
 
 
 def test_values_at_the_corners_of_pixels_keep_their_position():
     exact = fourier(BOX, 2)
     heights = exact(BOX.grid(48, 32, (0, 0)))[:, 0].reshape(48, 32).T
-    scan = build_scan(HeightMap(heights, (30, 20), offset=(0, 0)), Substrate(), BOX)
+    scan = Scan(HeightMap(heights, (30, 20), offset=(0, 0)), Substrate(), BOX)
     assert error(scan.surface(20 * XI)[:, 1:], exact(20 * XI)[:, 1:]) < 0.002
 
 
@@ -265,7 +265,7 @@ def test_values_at_the_corners_of_pixels_keep_their_position():
 @pytest.mark.parametrize("shape", [(2, 2), (4, 3), (9, 17)])
 def test_a_tiny_map_gives_a_surface_and_a_warning(shape, periodic):
     found = HeightMap(np.random.default_rng(0).random(shape), (30, 20))
-    scan = build_scan(found, Substrate(), Frame.box((0, 0), (30, 20), periodic))
+    scan = Scan(found, Substrate(), Frame.box((0, 0), (30, 20), periodic))
     assert abs(scan.surface(20 * XI)[:, 0]).max() < 5
     assert any("too few pixels" in note for note in scan.notes)
 
@@ -273,12 +273,10 @@ def test_a_tiny_map_gives_a_surface_and_a_warning(shape, periodic):
 def test_what_cannot_be_used():
     found = measure(fourier(BOX, 2), 48, 32)
     with pytest.raises(InputError, match="do not cover"):
-        build_scan(found, Substrate(), Frame.box((0, 0), (31, 20), periodic=True))
+        Scan(found, Substrate(), Frame.box((0, 0), (31, 20), periodic=True))
     with pytest.raises(InputError, match=r"substrate\.margin"):
-        build_scan(found, Substrate(margin="10 nm"), BOX)
+        Scan(found, Substrate(margin="10 nm"), BOX)
     with pytest.raises(InputError, match=r"substrate\.smoothing"):
-        build_scan(found, Substrate(smoothing="1 um"), BOX)
+        Scan(found, Substrate(smoothing="1 um"), BOX)
     with pytest.raises(InputError, match="flat"):
-        build_scan(
-            HeightMap(np.add.outer(np.arange(9.0), np.arange(8)), (30, 20)), Substrate(), BOX
-        )
+        Scan(HeightMap(np.add.outer(np.arange(9.0), np.arange(8)), (30, 20)), Substrate(), BOX)

@@ -10,32 +10,27 @@ from .._case.needs import given
 from .._errors import InputError
 from .._geometry.rim import Rim
 from .._types import Array
-from .._units import format_quantity
-from .base import Control
-from .builtin import Context, ListedControl
+from .builtin import UNBOUNDED, BuiltIn, Declared, Values
 
 _TAPER = 0.5  # of its half width, either side of a contact's end, over which it lets go
 _GRIP = 100  # the springs under a contact, in units of C over its width
 
 
-class Actuators(ListedControl):
+class Actuators(BuiltIn):
     """The values are the distance along the unmoved outline and the width in nm, and the x and y
     of the force in nN or of the displacement in nm, of each in turn."""
 
     key, to_design = "actuators", (given("actuators", "list the ones to start from"),)
     follows_outline = True
-    columns = dict.fromkeys(("along", "width"), ("length", 0.0))
-    columns |= dict.fromkeys(("x", "y"), ("force", 2.0))
 
-    def __init__(self, context: Context) -> None:
-        setup, self._specs = context.setup, context.setup.case.actuators
-        points, conditions = setup.rim()
+    def _declare(self) -> Declared:
+        points, conditions = self.setup.rim()
         self._at_rest = Rim(points)
-        self._rim = rim = self._moved(context.earlier)
-        self._modulus, length = setup.sheet.stretching_modulus, setup.frame.length
-        self._depth = setup.domain.area / rim.length  # about half of a narrow flake's width
-        design, rows, scale, lower, upper = setup.case.design, [], [], [], []
-        for spec in self._specs:
+        self._rim = rim = self._moved(self.earlier)
+        self._modulus, length = self.setup.sheet.stretching_modulus, self.frame.length
+        self._depth = self.setup.domain.area / rim.length  # about half of a narrow flake's width
+        self._waves = length / (2 * min(spec.width for spec in self.table))
+        for spec in self.table:
             (along,), (distance,) = rim.nearest(np.array([[spec.x, spec.y]]))
             along = self._at_rest.same_place(rim, along)
             if distance > 0.1 * length or spec.width > length * (1 + 1e-9):
@@ -43,22 +38,18 @@ class Actuators(ListedControl):
                     f"actuators: the one at ({spec.x:g}, {spec.y:g}) nm must be on the flake's "
                     f"outline, and at most {length:g} nm wide"
                 )
-            first, last = self._free_stretch(along, conditions) if spec.force else (-np.inf, np.inf)
+            first, last = self._free_stretch(along, conditions) if spec.force else UNBOUNDED
             if first > last:
                 raise InputError(
                     f"actuators.force: the edge at ({spec.x:g}, {spec.y:g}) nm is held, so a "
                     "force does nothing; free it, or give a displacement"
                 )
-            pull = spec.force or spec.displacement or ()
-            size = self._modulus * spec.width if spec.force else length
-            usual = context.scales.strain * size / 4
-            bound = np.inf if spec.force else design.bounds.edge_displacement or length / 20
-            rows += [along, spec.width, *pull]
-            scale += [0.2 * length, 0.5 * spec.width, usual, usual]
-            lower += [first, design.min_feature or spec.width / 2, -bound, -bound]
-            upper += [last, length, bound, bound]
-        Control.__init__(self, self.key, rows, scale, lower, upper)
-        self._waves = length / (2 * min(rows[1::4]))
+            widths = self.design.min_feature or spec.width / 2, length
+            usual = self.scales.strain * (self._modulus * spec.width if spec.force else length) / 4
+            bound = np.inf if spec.force else self.design.bounds.edge_displacement or length / 20
+            yield Values(along, 0.2 * length, (first, last))
+            yield Values(spec.width, 0.5 * spec.width, widths, width=1)
+            yield Values(spec.force or spec.displacement, usual, (-bound, bound), power=2)
 
     def _moved(self, loads: Loads) -> Rim:
         points = self._at_rest.points
@@ -69,7 +60,7 @@ class Actuators(ListedControl):
         rim, slack = self._at_rest, 1e-9 * self._at_rest.length
         held = np.flatnonzero(conditions != "free")
         if not len(held):
-            return -np.inf, np.inf
+            return UNBOUNDED
         beside = np.searchsorted(rim.along, (along + np.array([-slack, slack])) % rim.length) - 1
         if np.isin(beside, held).all():
             return np.inf, -np.inf
@@ -84,7 +75,7 @@ class Actuators(ListedControl):
 
     def apply(self, values: Array, loads: Loads) -> Loads:
         rim, rows = self._moved(loads), values.reshape(-1, 4)
-        forced = np.array([spec.force is not None for spec in self._specs])
+        forced = np.array([spec.force is not None for spec in self.table])
         centres = np.array([rim.same_place(self._at_rest, along) for along in rows[:, 0]])
         widths, pulled = rows[:, 1], rows[:, 2:]
 
@@ -108,17 +99,13 @@ class Actuators(ListedControl):
             return loads
         return loads.add(edge_displacement=lambda p: windows(*rim.nearest(p)) * ~forced @ pulled)
 
-    def _narrowest(self, values: Array, limit: float) -> tuple[float, bool]:
-        return values[1::4].min(), values[1::4].min() < 1.001 * limit
-
     def _tables(self, values: Array) -> dict[str, Any]:
         tables = []
-        for spec, row in zip(self._specs, values.reshape(-1, 4), strict=True):
-            x, y = self._rim.at(self._rim.same_place(self._at_rest, row[0]))
-            sizes = {"x": x, "y": y, "width": row[1]}
-            table = {name: format_quantity(value, "length") for name, value in sizes.items()}
-            key, kind = ("force", "force") if spec.force else ("displacement", "length")
-            tables.append({**table, key: [format_quantity(value, kind) for value in row[2:]]})
+        for spec, (along, width, *pull) in zip(self.table, values.reshape(-1, 4), strict=True):
+            x, y = self._rim.at(self._rim.same_place(self._at_rest, along))
+            pulls = {"force" if spec.force else "displacement": tuple(pull)}
+            moved = spec.model_copy(update={"x": x, "y": y, "width": width} | pulls)
+            tables.append(moved.model_dump(mode="json", exclude_none=True))
         return {self.key: tables}
 
 

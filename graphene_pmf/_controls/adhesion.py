@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from .._case.loads import Loads
 from .._errors import InputError
-from .._surfaces.fourier import WaveSums, half_plane
+from .._surfaces.fourier import WaveSums, half_plane, wavenumbers
 from .._types import Array
-from .base import Control
-from .builtin import Context, SeriesControl, series_order
+from .builtin import Declared, SeriesControl, Values
 
 
 class AdhesionPattern(SeriesControl):
@@ -16,27 +14,20 @@ class AdhesionPattern(SeriesControl):
     φ = 2π(m ξ1 + n ξ2) is taken at the undeformed position.
     """
 
-    key = "adhesion"
-    columns = "m, n, cos, sin"
+    key, load, columns = "adhesion", "adhesion", "m, n, cos, sin"
 
-    def __init__(self, context: Context) -> None:
-        setup = context.setup
-        self._frame, table = setup.frame, setup.case.adhesion
-        order = series_order(table, 1, 2)
-        values = self._read(table, half_plane(order), order)
+    def _declare(self) -> Declared:
+        values, bound = self._read(1, half_plane), self.design.bounds.adhesion or 1.0
         if abs(values).sum() > 100:
             raise InputError("adhesion.coefficients: they are exponents; keep their sum below 100")
-        bound = setup.case.design.bounds.adhesion or 1.0
-        Control.__init__(self, self.key, values, 1.0, -bound, bound)
-        self._waves = order
+        self._waves = self.order
+        yield Values(values, 1.0, (-bound, bound))
 
-    def apply(self, values: Array, loads: Loads) -> Loads:
+    def _field(self, values: Array, points: Array) -> Array:
         terms = values.reshape(-1, 2) @ [[1], [-1j]]
-        return loads.replace(
-            adhesion=lambda p: np.exp(WaveSums(self._frame, self.labels, terms)(p)[:, 0])
-        )
+        return np.exp(WaveSums(self.frame, self.labels, terms)(points)[:, 0])
 
     def roughness(self, values: Array) -> Array:
         """The exponent's gradient, in units of 1/L."""
-        wavenumbers = np.linalg.norm(self.labels @ self._frame.reciprocal, axis=1)
-        return np.repeat(wavenumbers, 2) * self._frame.length * values / np.sqrt(2)
+        slopes = np.repeat(wavenumbers(self.frame, self.labels), 2) * self.frame.length
+        return slopes * values / np.sqrt(2)

@@ -1,6 +1,7 @@
 """The protocol that every control follows."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,12 +20,30 @@ class LinearMap(NamedTuple):
     forward: Callable[[Any], Any]
     backward: Callable[[Any], Any]
 
-    def after(self, matrix: Any) -> "LinearMap":
-        return LinearMap(lambda x: self.forward(matrix @ x), lambda y: self.backward(y) @ matrix)
+    def after(self, first: Any) -> "LinearMap":
+        """The product with another map or a matrix, which acts first."""
+        forward, backward = first if isinstance(first, LinearMap) else LinearMap.of(first)
+        return LinearMap(lambda x: self.forward(forward(x)), lambda y: backward(self.backward(y)))
 
     @classmethod
     def of(cls, matrix: Any) -> "LinearMap":
         return cls(matrix.__matmul__, matrix.T.__matmul__)
+
+    @classmethod
+    def diagonal(cls, weights: Array) -> "LinearMap":
+        return cls(weights[:, None].__mul__, weights.__mul__)
+
+
+def kept[T](method: Callable[[Any, Array], T]) -> Callable[[Any, Array], T]:
+    """A method that keeps its last answer in its object's `_cache`."""
+
+    def keeping(self: Any, values: Array) -> T:
+        cache, name, key = self._cache, method.__name__, values.tobytes()
+        if cache.get(name, [None])[0] != key:
+            cache[name] = key, method(self, values)
+        return cache[name][1]
+
+    return wraps(method)(keeping)
 
 
 class Control:
@@ -90,7 +109,7 @@ class Control:
 
     def _weakened(self, values: Array, factor: float) -> Array:
         """The values that give about `factor` times the slope, and its square times the strain."""
-        return values * np.resize(np.power(factor, self._powers), len(values))
+        return values * np.power(factor, self._powers)
 
     def _adopt(self, earlier: "Control", values: Array) -> Array:
         """This control's values for those of the same control at an earlier stage."""

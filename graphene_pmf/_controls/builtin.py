@@ -1,27 +1,29 @@
-"""What the built-in controls share."""
+"""What the built-in controls share. Each declares its values, and the load that they make."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._case.loads import Loads
-from .._case.needs import Condition, Needs
-from .._case.objects import Series
+from .._case.map_keys import MapKeys
+from .._case.needs import SUBSTRATE, Condition, Needs
 from .._case.scales import Scales
 from .._case.schema import Case
 from .._errors import InputError
-from .._geometry.frame import Frame
 from .._setup.prepared import PreparedCase
-from .._surfaces.fourier import WaveSums, as_rows, derivative_factors, projected
+from .._surfaces.fourier import WaveSums, as_rows, derivative_factors, gathered, projected
 from .._types import Array
-from .._units import format_quantity, working_unit
 from .base import Control, LinearMap
 
+UNBOUNDED = -np.inf, np.inf
+_HIGHEST_ORDER = 12  # of a series
 
-@dataclass(frozen=True)
-class Stage:
+
+class Stage(NamedTuple):
     """How a designed control is taken at one stage of the search."""
 
     order: int | None = None  # a cap on its order
@@ -31,9 +33,29 @@ class Stage:
     as_made: bool = False  # whether it is exactly what will be exported
 
 
-@dataclass(frozen=True)
-class Context:
-    """What a built-in control is made from."""
+class Values(NamedTuple):
+    """One or more of a control's numbers. `Control` says what a scale is."""
+
+    start: ArrayLike
+    scale: ArrayLike
+    bounds: Any = UNBOUNDED
+    power: float = 0.0  # of the sheet's slope, in which they grow
+    width: float = 0.0  # of a feature for each unit of them, which `design.min_feature` limits
+
+
+type Declared = Iterator[Values]
+
+
+@dataclass(eq=False)
+class BuiltIn(Control):
+    """A control that a case file names in `design.controls`, and whose values it stores."""
+
+    key: ClassVar[str]
+    load: ClassVar[str] = ""  # the function of `Loads` to which it adds `_field`
+    # What a design of it needs, besides what the schema asks for its table.
+    to_design: ClassVar[tuple[Condition, ...]] = ()
+    follows_outline: ClassVar[bool] = False  # if so, it acts after all that may move the outline
+    starts, _waves = 1, 0.0
 
     setup: PreparedCase
     scales: Scales
@@ -41,18 +63,17 @@ class Context:
     stage: Stage
     earlier: Loads  # what the other controls give at their start, for one that `follows_outline`
 
-
-class BuiltIn(Control):
-    """A control that a case file names in `design.controls`, and whose values it stores."""
-
-    key: ClassVar[str]
-    # What a design of it needs, besides what the schema asks for its table.
-    to_design: ClassVar[tuple[Condition, ...]] = ()
-    shapes_surface: ClassVar[bool] = False
-    follows_outline: ClassVar[bool] = False  # if so, it acts after all that may move the outline
-    _waves: float = 0.0
-
-    def __init__(self, context: Context) -> None: ...
+    def __post_init__(self) -> None:
+        self.case, self.frame = self.setup.case, self.setup.frame
+        self.design = self.case.design
+        self.table: Any = getattr(self.case, self.key, None)  # its own in the case, if it has one
+        self.shapes_surface = self.load == "surface"
+        parts = [
+            np.broadcast_arrays(np.ravel(start), scale, *bounds, power, width)
+            for start, scale, bounds, power, width in self._declare()
+        ]
+        values, scale, lower, upper, self._powers, self._widths = np.hstack(parts)
+        super().__init__(self.key, values, scale, lower, upper, self.starts)
 
     @classmethod
     def wanted(cls, setup: PreparedCase, designed: bool) -> bool:
@@ -65,91 +86,79 @@ class BuiltIn(Control):
         marks = Case.model_fields[cls.key].metadata if cls.key in Case.model_fields else []
         return [*(c for m in marks if isinstance(m, Needs) for c in m.conditions), *cls.to_design]
 
-
-class Setting(BuiltIn):
-    """A control that is the value of one key of the case, in its working unit."""
-
-    place: ClassVar[tuple[str, str]]  # the table and the key
-    kind: ClassVar[str]  # of its unit
-
-    @classmethod
-    def wanted(cls, setup: PreparedCase, designed: bool) -> bool:
-        return designed
-
-    def _bounds(self, case: Case, default: tuple[float, float]) -> tuple[float, float]:
-        """The range within which a design may move it."""
-        key = self.place[1]
-        if any(getattr(point, key, None) is not None for point in case.design.operating_points):
-            raise InputError(f"design.controls: operating_points fix the {key}, so it cannot vary")
-        return getattr(case.design.bounds, key) or default
-
-    def apply(self, values: Array, loads: Loads) -> Loads:
-        return loads.replace(**{self.key: float(values[0])})
-
-    def _tables(self, values: Array) -> dict[str, Any]:
-        table, key = self.place
-        return {table: {key: format_quantity(values[0], self.kind)}}
-
-    def _summary(self, values: Array) -> dict[str, Any]:
-        return {f"{self.key}_{working_unit(self.kind)}": float(values[0])}
-
-
-class SpectralControl(BuiltIn):
-    """A periodic substrate that is a Fourier series in `modes`, so the search can screen it."""
-
-    frame: Frame
-    modes: Array  # (N, 2) integers m ≥ 0 and n
-    order: int
-    given: bool  # whether the case has a start of its own
-
-    def spectrum(self, values: Array) -> tuple[Array, LinearMap]:
-        """The amplitudes cos_nm and sin_nm of each mode in turn, and their derivative."""
+    def _declare(self) -> Declared:
+        """Check the case and give the values in order. It may also set `starts` and `_waves`."""
         raise NotImplementedError
 
-    def _surface_derivative(self, values: Array, points: Array) -> LinearMap:
-        frame, modes, shape = self.frame, self.modes, self.spectrum(values)[1]
-        factors = derivative_factors(frame, modes)[:, :3]
+    def _field(self, values: Array, points: Array) -> Array:
+        raise NotImplementedError
 
-        def forward(block: Array) -> Array:
-            block = shape.forward(block)
-            coefficients = factors[:, :, None] * (block[0::2] - 1j * block[1::2])[:, None, :]
-            sums = WaveSums(frame, modes, coefficients.reshape(len(factors), -1))
-            return sums(points).reshape(-1, block.shape[1])
+    def apply(self, values: Array, loads: Loads) -> Loads:
+        return loads.add(**{self.load: partial(self._field, values)})
 
-        def backward(vector: Array) -> Array:
-            sums = np.sum(factors * projected(frame, modes, points, vector.reshape(-1, 3)), axis=1)
-            return shape.backward(np.stack([sums.real, sums.imag], axis=1).ravel())
+    def _narrowest(self, values: Array, limit: float) -> tuple[float, bool] | None:
+        widths = (self._widths * values)[self._widths > 0]
+        return (widths.min(), widths.min() < 1.001 * limit) if len(widths) else None
 
-        return LinearMap(forward, backward)
+    def _summary(self, values: Array) -> dict[str, Any]:
+        return self._tables(values) or {}
+
+
+class ListedControl(BuiltIn):
+    """A control of a list of objects, each with as many values."""
+
+    items: list[Any]  # the tables of the objects
+    columns: ClassVar[tuple[str, ...]]  # the keys that the values of each stand for
+
+    def _keys(self, item: Any) -> Sequence[str]:
+        return self.columns
+
+    def _rows(self, values: Array) -> Array:
+        return values.reshape(len(self.items), -1)
+
+    def _start(self, random: np.random.Generator) -> Array:
+        """Heights, forces or voltages that are all zero are a stationary point."""
+        acting = np.greater(self._powers, 0)
+        return self.values if self.values[acting].any() else self.values + self.scale * acting
+
+    def _tables(self, values: Array) -> dict[str, Any]:
+        changed = (
+            item.model_copy(update=dict(zip(self._keys(item), row, strict=True)))
+            for item, row in zip(self.items, self._rows(values), strict=True)
+        )
+        return {self.key: [item.model_dump(exclude_none=True) for item in changed]}
 
 
 class SeriesControl(BuiltIn):
     """A control whose table holds rows of whole-number labels followed by coefficients."""
 
     columns: ClassVar[str]  # the row's form, for messages
-    labels: Array
 
-    def _read(self, table: Series | None, labels: Array, order: int) -> Array:
-        """The coefficients (rows, k) of these labelled terms."""
-        self.labels, self._order = labels, order
-        width, count = self.columns.count(",") + 1, labels.shape[1]
-        rows = {tuple(label): row for row, label in enumerate(labels.tolist())}
-        values = np.zeros((len(labels), width - count))
-        for row in table.coefficients if table else []:
+    def _read(self, usual: int, terms: Callable[[int], Array]) -> Array:
+        """The coefficients (N, k) of the terms, whose labels up to an order `terms` gives.
+
+        The order is the table's; or else the usual one, raised to hold the terms that it lists.
+        """
+        given, order = (self.table.coefficients, self.table.order) if self.table else ([], None)
+        width, count = self.columns.count(",") + 1, terms(1).shape[1]
+        listed = [abs(label) for row in given for label in row[:count]]
+        self.order = order or int(min(_HIGHEST_ORDER, max([usual, *listed])))
+        self.labels = terms(self.order)
+        rows = {tuple(label): row for row, label in enumerate(self.labels.tolist())}
+        values = np.zeros((len(rows), width - count))
+        for row in given:
             if len(row) != width or tuple(row[:count]) not in rows:
                 raise InputError(
                     f"{self.key}.coefficients: {row} is not a row [{self.columns}] "
-                    f"of a series of order {order}"
+                    f"of a series of order {self.order}"
                 )
             values[rows[tuple(row[:count])]] += row[count:]
         return values
 
-    def _read_powers(self, context: Context) -> tuple[Array, Array]:
+    def _read_powers(self) -> tuple[Array, Array]:
         """The coefficients of a series round a flake's edge, and the order n of each."""
-        table = getattr(context.setup.case, self.key)
-        order = series_order(table, 4, 1)
-        values = self._read(table, np.arange(1, order + 1)[:, None], order)
-        self._waves = order / 4
+        values = self._read(4, lambda order: np.arange(1, order + 1)[:, None])
+        self._waves = self.order / 4
         return values, np.repeat(self.labels[:, 0], values.shape[1])
 
     def roughness(self, values: Array) -> Array:
@@ -157,51 +166,72 @@ class SeriesControl(BuiltIn):
         return values / self.scale
 
     def _tables(self, values: Array) -> dict[str, Any]:
-        return {self.key: {"order": self._order, "coefficients": as_rows(self.labels, values)}}
+        return {self.key: {"order": self.order, "coefficients": as_rows(self.labels, values)}}
 
     def _summary(self, values: Array) -> dict[str, Any]:
         return {self.key: as_rows(self.labels, values)}
 
 
-def series_order(table: Series | None, default: int, labels: int) -> int:
-    """The table's order; or else the default, raised to hold the terms that it lists."""
-    if table and table.order:
-        return table.order
-    given = [abs(label) for row in (table.coefficients if table else []) for label in row[:labels]]
-    return int(min(12, max([default, *given])))
+class SubstrateControl(BuiltIn):
+    """One of the forms that the control "substrate" takes."""
+
+    key, load = "substrate", "surface"
+    to_design: ClassVar[tuple[Condition, ...]] = (SUBSTRATE,)
+    # The keys of `[substrate]` that a case loses when a design replaces its surface.
+    replaced = dict.fromkeys(("file", "coefficients", "spline_nm", *MapKeys.model_fields))
+
+    @property
+    def given(self) -> bool:
+        """Whether the case has a start of its own."""
+        return bool(self.values.any())
+
+    def _start(self, random: np.random.Generator) -> Array:
+        return self.values if self.given else self._draw(random)
+
+    def _order_to_design(self) -> int:
+        """The paper's K: `substrate.order`, or else that of the coefficients to start from."""
+        series = self.setup.coefficients
+        highest = int(abs(series.modes).max(initial=0)) if series else 0
+        if not (self.table.order or 0 < highest <= 32):
+            raise InputError(
+                "substrate.order: a design of the substrate needs one, such as order = 2"
+            )
+        return self.table.order or highest
 
 
-class ListedControl(BuiltIn):
-    """A control whose table is a list of objects, each with the same few values."""
+class SpectralControl(SubstrateControl):
+    """A periodic substrate that is a Fourier series in `modes`, so the search can screen it.
 
-    # The key of each value, its kind of unit, and the power of the slope in which it grows.
-    columns: ClassVar[dict[str, tuple[str, float]]]
+    Its values begin with the cosine and the sine amplitude of each of the waves in `labels`.
+    """
 
-    def _begin(
-        self, rows: Array, scale: ArrayLike, lower: ArrayLike, upper: ArrayLike, starts: int = 1
-    ) -> None:
-        """Take one row for each object, with scales and bounds for each column or each value."""
-        rows, scale, lower, upper = np.broadcast_arrays(rows, scale, lower, upper)
-        Control.__init__(self, self.key, rows, scale, lower, upper, starts)
+    modes: Array  # (N, 2) integers m ≥ 0 and n
+    labels: Array
+    order: int
 
-    def _rows(self, values: Array) -> Array:
-        return values.reshape(-1, len(self.columns))
+    def spectrum(self, values: Array) -> tuple[Array, LinearMap]:
+        """The amplitudes cos_nm and sin_nm of each mode in turn, and their derivative."""
+        raise NotImplementedError
 
-    def _off_zero(self, key: str) -> Array:
-        """The values, with this column at its scale if it is all zero, which is stationary."""
-        chosen = np.resize([name == key for name in self.columns], len(self.values))
-        return self.values + self.scale * chosen * (not self.values[chosen].any())
+    def _draw(self, random: np.random.Generator) -> Array:
+        x = random.standard_normal(count := self.labels.size)
+        return np.append(self.scale[:count] * x / np.linalg.norm(x), self.values[count:])
 
-    def _weakened(self, values: Array, factor: float) -> Array:
-        return (self._rows(values) * [factor**power for _, power in self.columns.values()]).ravel()
+    def _adopt(self, earlier: Any, values: Array) -> Array:
+        waves, others = np.split(values, [earlier.labels.size])
+        return np.append(gathered(self.labels, earlier.labels, waves.reshape(-1, 2)), others)
 
-    def _tables(self, values: Array) -> dict[str, Any]:
-        rows = (zip(self.columns.items(), row, strict=True) for row in self._rows(values))
-        texts = [{key: format_quantity(v, kind) for (key, (kind, _)), v in row} for row in rows]
-        return {self.key: texts}
+    def _surface_derivative(self, values: Array, points: Array) -> LinearMap:
+        frame, modes = self.frame, self.modes
+        factors = derivative_factors(frame, modes)[:, :3]
 
-    def _summary(self, values: Array) -> dict[str, Any]:
-        return self._tables(values)
+        def forward(block: Array) -> Array:
+            coefficients = factors[:, :, None] * (block[0::2] - 1j * block[1::2])[:, None, :]
+            sums = WaveSums(frame, modes, coefficients.reshape(len(factors), -1))
+            return sums(points).reshape(-1, block.shape[1])
 
+        def backward(vector: Array) -> Array:
+            sums = np.sum(factors * projected(frame, modes, points, vector.reshape(-1, 3)), axis=1)
+            return sums.view(float)
 
-PLACE = {"x": ("length", 0.0), "y": ("length", 0.0)}
+        return LinearMap(forward, backward).after(self.spectrum(values)[1])

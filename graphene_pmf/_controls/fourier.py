@@ -6,20 +6,24 @@ from typing import Any
 import numpy as np
 
 from .._case.loads import Loads
-from .._case.map_keys import MapKeys
-from .._case.needs import CELL, MASKS, PROCESSED, SUBSTRATE
+from .._case.needs import CELL, MASKS, PROCESSED
 from .._case.process import Process
 from .._case.schema import Case
 from .._errors import InputError
 from .._setup.prepared import PreparedCase, prepare
-from .._surfaces.fourier import FourierSurface, as_rows, half_plane, projected
+from .._surfaces.fourier import (
+    FourierSurface,
+    as_rows,
+    gathered,
+    half_plane,
+    projected,
+    wavenumbers,
+)
 from .._surfaces.relief import passed
 from .._types import Array
 from .base import Control, LinearMap
-from .builtin import Context, SpectralControl
+from .builtin import Declared, SpectralControl, Values
 
-# Height-map keys, which a case loses when a design replaces the map.
-MAP_KEYS = dict.fromkeys(("file", *MapKeys.model_fields))
 _LEAST_PASSED = 0.1  # of a wave that is designed; one that a process flattens more is left out
 
 
@@ -31,36 +35,60 @@ class FourierSubstrate(SpectralControl):
     the slope is that which comes out.
     """
 
-    key, shapes_surface, to_design = "substrate", True, (SUBSTRATE,)
-
     @classmethod
     def wanted(cls, setup: PreparedCase, designed: bool) -> bool:
         if designed:
             return bool(CELL.holds(setup)) and not MASKS.holds(setup)
         return setup.coefficients is not None
 
-    def __init__(self, context: Context) -> None:
-        setup, scales = context.setup, context.scales
-        self.frame = setup.frame
-        if context.designed:
-            self.order = design_order(setup)
-            self.modes = design_modes(setup, min(self.order, context.stage.order or self.order))
-            amplitudes = self._initial(setup)
+    def _declare(self) -> Declared:
+        if self.designed:
+            self.order = self._order_to_design()
+            self.modes = self._allowed(half_plane(min(self.order, self.stage.order or self.order)))
+            used, amplitudes = self.modes, self._initial()
         else:
-            assert setup.coefficients is not None
-            self.modes, amplitudes = setup.coefficients
-        self.wavenumbers = np.linalg.norm(self.modes @ self.frame.reciprocal, axis=1)
-        slope = np.repeat(np.maximum(self.wavenumbers * scales.length, 1), 2)
-        self._passed = np.repeat(_passed(setup, self.modes), 2)
-        scale = scales.height / slope / np.maximum(self._passed, _LEAST_PASSED)
-        Control.__init__(self, self.key, amplitudes, scale)
-        self.given = bool(self.values.any())
-        used = self.modes if context.designed else self.modes[amplitudes.any(axis=1)]
-        self._waves = float(abs(used).max(initial=0))
+            assert self.setup.coefficients is not None
+            self.modes, amplitudes = self.setup.coefficients
+            used = self.modes[amplitudes.any(axis=1)]
+        self.labels, self._waves = self.modes, float(abs(used).max(initial=0))
+        slope = np.repeat(
+            np.maximum(wavenumbers(self.frame, self.modes) * self.scales.length, 1), 2
+        )
+        self._passed = np.repeat(self._left_of(self.modes), 2)
+        scale = self.scales.height / slope / np.maximum(self._passed, _LEAST_PASSED)
+        yield Values(amplitudes, scale, power=1)
+
+    def _left_of(self, modes: Array) -> Array:
+        """The factor that the case's process puts on each."""
+        if not (self.case.process and PROCESSED.holds(self.setup)):
+            return np.ones(len(modes))
+        return passed(self.case.process, modes @ self.frame.reciprocal)
+
+    def _allowed(self, modes: Array) -> Array:
+        """Those that the process and `design.min_feature` allow."""
+        if not len(modes := modes[self._left_of(modes) >= _LEAST_PASSED]):
+            raise InputError(
+                "process.resolution: it flattens every wave of this cell; enlarge the cell"
+            )
+        feature, halves = self.design.min_feature or 0, np.pi / wavenumbers(self.frame, modes)
+        if not len(modes := modes[halves >= feature * (1 - 1e-9)]):
+            raise InputError(
+                f"design.min_feature: {feature:g} nm leaves no pattern, since the longest half "
+                f"wavelength in this cell is {halves.max():.3g} nm"
+            )
+        return modes
+
+    def _initial(self) -> Array:
+        """The part of the case's own substrate that these modes span."""
+        if scan := self.setup.scan:
+            points = self.frame.grid(8 * self.order + 32, 8 * self.order + 32)
+            heights = scan.surface(points)[:, :1]
+            return 2 / len(points) * projected(self.frame, self.modes, points, heights).view(float)
+        series = self.setup.coefficients
+        return gathered(self.modes, *series) if series else np.zeros(self.modes.shape)
 
     def spectrum(self, values: Array) -> tuple[Array, LinearMap]:
-        passed = self._passed
-        return passed * values, LinearMap(lambda block: passed[:, None] * block, passed.__mul__)
+        return self._passed * values, LinearMap.diagonal(self._passed)
 
     def apply(self, values: Array, loads: Loads) -> Loads:
         return loads.add(surface=FourierSurface(self.frame, self.modes, values.reshape(-1, 2)))
@@ -73,75 +101,15 @@ class FourierSubstrate(SpectralControl):
     def roughness(self, values: Array) -> Array:
         return values / self.scale / np.sqrt(2)
 
-    def _draw(self, random: np.random.Generator) -> Array:
-        x = random.standard_normal(len(self.values))
-        return self.scale * x / np.linalg.norm(x)
-
-    def _start(self, random: np.random.Generator) -> Array:
-        return self.values if self.values.any() else self._draw(random)
-
-    def _weakened(self, values: Array, factor: float) -> Array:
-        return factor * values
-
-    def _adopt(self, earlier: Control, values: Array) -> Array:
-        assert isinstance(earlier, FourierSubstrate)
-        return gathered(self.modes, earlier.modes, values.reshape(-1, 2)).ravel()
-
     def _narrowest(self, values: Array, limit: float) -> tuple[float, bool]:
-        return np.pi / self.wavenumbers.max(), len(self.modes) < len(half_plane(int(self.order)))
+        shortest = np.pi / wavenumbers(self.frame, self.modes).max()
+        return shortest, len(self.modes) < len(half_plane(self.order))
 
     def _tables(self, values: Array) -> dict[str, Any]:
-        rows = as_rows(self.modes, values)
-        return {"substrate": MAP_KEYS | {"coefficients": rows, "spline_nm": None}}
+        return {self.key: self.replaced | {"coefficients": as_rows(self.modes, values)}}
 
     def _summary(self, values: Array) -> dict[str, Any]:
-        return {"substrate": {"kind": "fourier", "order": int(self._waves), "terms": len(values)}}
-
-    def _initial(self, setup: PreparedCase) -> Array:
-        """The part of the case's own substrate that these modes span."""
-        if setup.scan is not None:
-            count = 8 * int(self.order) + 32
-            points = self.frame.grid(count, count)
-            heights = setup.scan.surface(points)[:, :1]
-            sums = 2 / len(points) * projected(self.frame, self.modes, points, heights)
-            return np.hstack([sums.real, sums.imag])
-        if setup.coefficients is not None:
-            return gathered(self.modes, *setup.coefficients)
-        return np.zeros((len(self.modes), 2))
-
-
-def design_order(setup: PreparedCase) -> int:
-    """The paper's K: `substrate.order`, or else that of the coefficients to start from."""
-    substrate = setup.case.substrate
-    if substrate and substrate.order:
-        return substrate.order
-    if setup.coefficients is not None and 0 < abs(setup.coefficients.modes).max(initial=0) <= 32:
-        return int(abs(setup.coefficients.modes).max())
-    raise InputError("substrate.order: a design of the substrate needs one, such as order = 2")
-
-
-def _passed(setup: PreparedCase, modes: Array) -> Array:
-    if not (setup.case.process and PROCESSED.holds(setup)):
-        return np.ones(len(modes))
-    return passed(setup.case.process, modes @ setup.frame.reciprocal)
-
-
-def design_modes(setup: PreparedCase, order: int) -> Array:
-    """The modes up to `order` that the process and `design.min_feature` allow."""
-    modes, feature = half_plane(order), setup.case.design.min_feature
-    if not len(modes := modes[_passed(setup, modes) >= _LEAST_PASSED]):
-        raise InputError(
-            "process.resolution: it flattens every wave of this cell; enlarge the cell"
-        )
-    if feature is None:
-        return modes
-    half_wavelengths = np.pi / np.linalg.norm(modes @ setup.frame.reciprocal, axis=1)
-    if half_wavelengths.max() < feature * (1 - 1e-9):
-        raise InputError(
-            f"design.min_feature: {feature:g} nm leaves no pattern, since the longest half "
-            f"wavelength in this cell is {half_wavelengths.max():.3g} nm"
-        )
-    return modes[half_wavelengths >= feature * (1 - 1e-9)]
+        return {self.key: {"kind": "fourier", "order": int(self._waves), "terms": len(values)}}
 
 
 def paper_coefficients(case: Case) -> dict[str, Array]:
@@ -162,15 +130,3 @@ def paper_coefficients(case: Case) -> dict[str, Array]:
     for name, values in terms.items():
         np.add.at(tables[name], tuple(abs(modes).T), values)
     return tables
-
-
-def gathered(wanted: Array, modes: Array, amplitudes: Array) -> Array:
-    """The amplitudes of the wanted modes, from a list that may repeat or mirror them."""
-    rows = {tuple(mode): row for row, mode in enumerate(wanted.tolist())}
-    result = np.zeros((len(wanted), 2))
-    for (m, n), amplitude in zip(modes.tolist(), amplitudes, strict=True):
-        if (m, n) in rows:
-            result[rows[m, n]] += amplitude
-        elif (-m, -n) in rows:
-            result[rows[-m, -n]] += amplitude * [1, -1]
-    return result

@@ -1,8 +1,6 @@
 """The masks of a `[process]` and their etch depth, as the substrate that they make."""
 
-from collections.abc import Callable
 from copy import copy
-from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -14,19 +12,17 @@ from .._case.process import Process
 from .._errors import InputError
 from .._geometry.blur import wavenumbers_squared
 from .._geometry.drawing import polygons
-from .._geometry.frame import Frame
 from .._setup.prepared import PreparedCase
 from .._surfaces import relief
-from .._surfaces.fourier import FourierSurface, as_rows, half_plane
+from .._surfaces.fourier import FourierSurface, as_rows, gathered, half_plane, wavenumbers
 from .._surfaces.grid_surface import GridSurface
 from .._surfaces.level_set import EDGE, ModeGrid, etched, narrowness
 from .._surfaces.masks import Masks, grid
 from .._surfaces.rounding import FWHM, rounding
 from .._types import Array
 from .._units import format_quantity
-from .base import Control, LinearMap
-from .builtin import Context, SpectralControl
-from .fourier import MAP_KEYS, gathered
+from .base import LinearMap, kept
+from .builtin import Declared, SpectralControl, Values
 
 _HALFTONE = 1.6  # waves of the level set in one resolution: a halftone is finer than the blur
 _MOST_FEATURES, _MOST_SOLVED = 32, 100  # resolutions across the cell, for a design and a solve
@@ -47,18 +43,6 @@ _DISTRUST = 2.0, 0.2
 _BLOCK = 2_000_000  # grid points at a time, over the directions of a derivative
 
 
-def _kept[T](method: Callable[[Any, Array], T]) -> Callable[[Any, Array], T]:
-    """A method that keeps its last answer."""
-
-    def kept(self: "MaskSubstrate", values: Array) -> T:
-        cache, name, key = self._cache, method.__name__, values.tobytes()
-        if cache.get(name, [None])[0] != key:
-            cache[name] = key, method(self, values)
-        return cache[name][1]
-
-    return wraps(method)(kept)
-
-
 class MaskSubstrate(SpectralControl):
     """The values are the level set's cosine and sine amplitudes, and then the depth in nm.
 
@@ -67,49 +51,52 @@ class MaskSubstrate(SpectralControl):
     pixel instead, and beside them what those miss of the polygons at the `anchor`, if there is one.
     """
 
-    key, shapes_surface, to_design = "substrate", True, (SUBSTRATE, CELL)
+    to_design = SUBSTRATE, CELL
 
     @classmethod
     def wanted(cls, setup: PreparedCase, designed: bool) -> bool:
         process = setup.case.process
         return bool(process and process.levels and (designed or process.level_set))
 
-    def __init__(self, context: Context) -> None:
-        setup = context.setup
-        process, substrate = setup.case.process, setup.case.substrate
-        assert process and process.levels and substrate
-        self.frame, self._stage, self.levels = setup.frame, context.stage, process.levels
-        self._made = context.stage.as_made or not context.designed
-        self.spacing = spacing = setup.frame.area / setup.frame.sides.min()
-        finest = spacing / (_MOST_FEATURES if context.designed else _MOST_SOLVED)
-        if not finest <= process.resolution <= setup.frame.sides.min():
+    def _declare(self) -> Declared:
+        process, side, height = self.case.process, self.frame.sides.min(), self.scales.height
+        assert process and process.levels
+        self.levels, self.halftones = process.levels, process.levels <= _FEW_LEVELS
+        self.spacing = self.frame.area / side
+        finest = self.spacing / (_MOST_FEATURES if self.designed else _MOST_SOLVED)
+        if not finest <= process.resolution <= side:
             raise InputError(
                 f"process.resolution: on this cell it must be from {finest:.3g} to "
-                f"{setup.frame.sides.min():.3g} nm; change it, or the cell's size"
+                f"{side:.3g} nm; change it, or the cell's size"
                 + ". A sheet does not line steps that are as sharp as an etch leaves them"
                 * bool(process.resolution < finest)
             )
         given = np.array(process.level_set or [(0, 0, 0.0, 0.0)], dtype=float)
         labels, self.order = given[:, :2].astype(int), int(abs(given[:, :2]).max())
-        if context.designed or not self.order:
-            self.order = max(self.order, substrate.order or default_order(self.frame, process))
+        if self.designed or not self.order:
+            self.order = max(self.order, self.table.order or self._usual_order(process))
         if self.order > _MOST_FEATURES:
             raise InputError(f"process.level_set: its order may be at most {_MOST_FEATURES}")
-        capped = min(self.order, context.stage.order or self.order)
+        capped = min(self.order, self.stage.order or self.order)
         self.labels = np.vstack([[0, 0], half_plane(capped)])
-        amplitudes = gathered(self.labels, labels, given[:, 2:]).ravel()
-        self._height = context.scales.height
-        numbers = np.linalg.norm(self.labels @ self.frame.reciprocal, axis=1) * self.frame.length
-        scale = [*np.repeat(np.minimum(0.5, 3 / np.maximum(numbers, 1)), 2), 0.3 * self._height]
-        lower, depth = [-np.inf] * len(amplitudes) + [0.01], process.depth or 0.5 * self._height
-        Control.__init__(self, self.key, [*amplitudes, depth], scale, lower)
-        self.given = process.level_set is not None
-        self.halftones = self.levels <= _FEW_LEVELS
+        numbers = np.repeat(wavenumbers(self.frame, self.labels) * self.frame.length, 2)
+        yield Values(gathered(self.labels, labels, given[:, 2:]), 3 / np.maximum(numbers, 6))
+        yield Values(process.depth or 0.5 * height, 0.3 * height, (0.01, np.inf), power=1)
         # Whether lines must be so wide that the rounding cannot merge them into greys.
         self.shows_steps = self.halftones and (process.min_line or 0) > process.resolution / 3
         self.anchor: list[Array] = []  # a list, so that its copies under other processes share it
         self._stated: MaskSubstrate | None = None  # in such a copy, the one that draws its masks
         self._use(process)
+
+    @property
+    def given(self) -> bool:
+        return self._process.level_set is not None
+
+    def _usual_order(self, process: Process) -> int:
+        """Fine enough for a halftone if the levels are few, but with no line that is too narrow."""
+        waves = (_HALFTONE if self.halftones else 0.5) * self.spacing / process.resolution
+        finest = self.spacing / (3 * process.min_line) if process.min_line else np.inf
+        return int(np.clip(min(np.ceil(waves), finest), 1, _MOST_FEATURES))
 
     def _use(self, process: Process) -> None:
         """Set the waves that this process leaves, and the optimiser's grid."""
@@ -119,9 +106,9 @@ class MaskSubstrate(SpectralControl):
         if (order := int(abs(self.labels).max())) < self.order:  # an early, soft stage of a screen
             top = min(top, _HARMONICS * order)
         squares = np.sum((half_plane(top) @ frame.reciprocal) ** 2, axis=1)
-        kept = squares <= max(cutoff**2, 1.01 * squares.min())
-        self.modes, squares = half_plane(top)[kept], squares[kept]
-        waves = order * (8 if self._stage.softness else _PIXELS_PER_WAVE)
+        left = squares <= max(cutoff**2, 1.01 * squares.min())
+        self.modes, squares = half_plane(top)[left], squares[left]
+        waves = order * (8 if self.stage.softness else _PIXELS_PER_WAVE)
         count = fft.next_fast_len(max(32, min(waves, max(160, waves // 2)), 6 * top), real=True)
         self._pixel = (frame.area**0.5) / count
         self._source, self._result = (ModeGrid(frame, m, count) for m in (self.labels, self.modes))
@@ -131,7 +118,7 @@ class MaskSubstrate(SpectralControl):
         # The optimiser's edges are blurred a little already.
         self._gain = gain(squares) * np.exp(squares * (EDGE * self._pixel) ** 2 / 12)
         self._filter = self._filter * (1 if self._rounding.growth else self._gain)
-        self._waves = max(1.0, frame.area / frame.sides.min() / self._rounding.wavelength)
+        self._waves = max(1.0, self.spacing / self._rounding.wavelength)
         self._cache: dict[str, tuple[bytes, Any]] = {}
 
     def _row(self, values: Array) -> Array:
@@ -140,7 +127,7 @@ class MaskSubstrate(SpectralControl):
 
     def spectrum(self, values: Array) -> tuple[Array, LinearMap]:
         shape, slope = self._spread(values)
-        for anchor in [values] if self._made else self.anchor:
+        for anchor in self.anchor if self.designed and not self.stage.as_made else [values]:
             shape = shape + self._missing(anchor)[0]
         depth = values[-1]
         return depth * shape, LinearMap(
@@ -148,11 +135,11 @@ class MaskSubstrate(SpectralControl):
             lambda vector: np.append(depth * slope.backward(vector), shape @ vector),
         )
 
-    @_kept
+    @kept
     def _spread(self, values: Array) -> tuple[Array, LinearMap]:
         """The amplitudes that spread edges give for a depth of 1, and their derivative."""
         source, result, bias = self._source, self._result, self._process.bias
-        row, softness = self._row(values), self._stage.softness
+        row, softness = self._row(values), self.stage.softness
         steps, slopes, by_mean = etched(source, row, self.levels, self._pixel, softness, bias)
         # The derivative of half of the mean of |∇u|² by the row.
         mean = row * np.repeat(np.sum(abs(source.factors[1:3]) ** 2, axis=0), 2) / 2
@@ -192,7 +179,7 @@ class MaskSubstrate(SpectralControl):
             lambda change: slope * diffused(rise * change), lambda w: rise * diffused(slope * w)
         )
 
-    @_kept
+    @kept
     def _missing(self, values: Array) -> tuple[Array, float]:
         """What the polygons give beyond `_spread`, and what share of it that is felt as."""
         masks = (self._stated or self).masks(values)
@@ -209,7 +196,7 @@ class MaskSubstrate(SpectralControl):
         """
         process, source, model = self._process, self._source, self._rounding
         line = _LINE_MARGIN * (process.min_line or 0)
-        pitches = 2 * np.pi / np.linalg.norm(self.labels[1:] @ self.frame.reciprocal, axis=1)
+        pitches = 2 * np.pi / wavenumbers(self.frame, self.labels[1:])
         wanted = max(_PITCH * process.resolution, _LINES_PER_PITCH * (process.min_line or 0))
         carrier = int(np.argmin(abs(pitches - wanted).round(6)))
         # The penalty takes a line for a parabola, which makes it out narrower than it is.
@@ -244,7 +231,7 @@ class MaskSubstrate(SpectralControl):
 
     def _felt(self, amplitudes: Array) -> float:
         """The size of their third derivatives, which make B."""
-        weights = np.repeat(np.linalg.norm(self.modes @ self.frame.reciprocal, axis=1) ** 3, 2)
+        weights = np.repeat(wavenumbers(self.frame, self.modes) ** 3, 2)
         return float(np.linalg.norm(weights * amplitudes)) + 1e-100
 
     def apply(self, values: Array, loads: Loads) -> Loads:
@@ -261,7 +248,7 @@ class MaskSubstrate(SpectralControl):
         """u, in etch steps."""
         return FourierSurface(self.frame, self.labels, self._row(values).reshape(-1, 2))
 
-    @_kept
+    @kept
     def masks(self, values: Array) -> Masks:
         """What is exported, over the rectangle that repeats."""
         period, line = np.ptp(self.frame.bounds, axis=0), self._process.min_line or 0.0
@@ -286,21 +273,21 @@ class MaskSubstrate(SpectralControl):
         depth counts too: the shallowest etch for a surface uses only its extreme levels."""
         found = self._too_narrow(values)
         last = np.arange(len(values)) == len(values) - 1
-        weights = last * self._stage.thrift / self._height / (self.levels - 1)
+        weights = last * self.stage.thrift / self.scales.height / (self.levels - 1)
         for anchor in self.anchor:
             off = self._missing(anchor)[1]
             weights = ~last * min(_DISTRUST[0] * off, _DISTRUST[1])
             weights /= np.linalg.norm(anchor[:-1]) or 1
             values = values - anchor
-        return [*found, (weights * values, LinearMap(lambda b: (weights * b.T).T, weights.__mul__))]
+        return [*found, (weights * values, LinearMap.diagonal(weights))]
 
-    @_kept
+    @kept
     def _too_narrow(self, values: Array) -> list[tuple[Array, LinearMap]]:
         levels, line, source = self.levels, self._process.min_line, self._source
         if not line or levels > _FEW_LEVELS:
             return []
         excess, slopes = narrowness(source, self._row(values), levels, _LINE_MARGIN * line)
-        over, weight = excess > 0, 0.3 * self._stage.strictness * self._pixel / line
+        over, weight = excess > 0, 0.3 * self.stage.strictness * self._pixel / line
         slopes = slopes * weight * (levels - 1)
 
         def forward(block: Array) -> Array:
@@ -326,37 +313,14 @@ class MaskSubstrate(SpectralControl):
     def roughness(self, values: Array) -> Array:
         return values / self.scale
 
-    def _draw(self, random: np.random.Generator) -> Array:
-        x = random.standard_normal(len(self.values) - 1)
-        return np.append(self.scale[:-1] * x / np.linalg.norm(x), self.values[-1])
-
-    def _start(self, random: np.random.Generator) -> Array:
-        return self.values if self.given else self._draw(random)
-
-    def _weakened(self, values: Array, factor: float) -> Array:
-        return np.append(values[:-1], factor * values[-1])
-
-    def _adopt(self, earlier: Control, values: Array) -> Array:
-        assert isinstance(earlier, MaskSubstrate)
-        amplitudes = gathered(self.labels, earlier.labels, values[:-1].reshape(-1, 2))
-        return np.append(amplitudes, values[-1])
-
     def _tables(self, values: Array) -> dict[str, Any]:
         mask = {
             "level_set": as_rows(self.labels, values[:-1]),
             "depth": format_quantity(values[-1], "length"),
         }
-        return {"process": mask, "substrate": MAP_KEYS | {"coefficients": None}}
+        return {"process": mask, "substrate": self.replaced}
 
     def _summary(self, values: Array) -> dict[str, Any]:
         levels = self.levels
         depths = {"depth_nm": float(values[-1]), "step_nm": float(values[-1]) / (levels - 1)}
         return {"substrate": {"kind": "masks", "levels": levels, "order": self.order} | depths}
-
-
-def default_order(frame: Frame, process: Any) -> int:
-    """Fine enough for a halftone if the levels are few, but with no line that is too narrow."""
-    spacing = frame.area / frame.sides.min()
-    waves = (_HALFTONE if process.levels <= _FEW_LEVELS else 0.5) * spacing / process.resolution
-    finest = spacing / (3 * process.min_line) if process.min_line else np.inf
-    return int(np.clip(min(np.ceil(waves), finest), 1, _MOST_FEATURES))

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from .._case.loads import Loads
 from .._case.needs import CUBIC
 from .._types import Array
-from .base import Control
-from .builtin import Context, SeriesControl
+from .builtin import Declared, SeriesControl, Values
 
 _CORE = 0.4  # of a cavity's radius: the mesh stays still here, so a mask in the centre is exact
 
@@ -18,28 +16,20 @@ class Outline(SeriesControl):
     are ζⁿ, and on a ribbon Chebyshev's. They are harmonic, so the inside follows the edge smoothly.
     """
 
-    key, to_design = "outline", (CUBIC,)
+    key, load, to_design = "outline", "shape", (CUBIC,)
     columns = "n, x_cos_nm, x_sin_nm, y_cos_nm, y_sin_nm"
 
-    def __init__(self, context: Context) -> None:
-        values, n = self._read_powers(context)
-        scale, bound = self._room(context, n)
-        Control.__init__(self, self.key, values, scale, -bound, bound)
-
-    def apply(self, values: Array, loads: Loads) -> Loads:
-        return loads.add(shape=lambda points: self._moves(points, values))
-
-    def _room(self, context: Context, n: Array) -> tuple[Array, Array | float]:
-        """The scale and the bound of each value, whose term has the order n."""
-        rim = context.setup.rim()[0]
+    def _declare(self) -> Declared:
+        (values, n), rim = self._read_powers(), self.setup.rim()[0]
         a, b = np.ptp(rim, axis=0) / 2
         self._centre, self._size = rim.min(axis=0) + np.array([a, b]), (a + b) / 2
         self._flatness = (a - b) / (a + b)
         self._peaks = abs(self._faber(rim)).max(axis=0)  # so a value is the most that it moves
         room = min(a, b) / n
-        return 0.3 * room, context.setup.case.design.bounds.outline or 0.8 * room
+        bound = self.design.bounds.outline or 0.8 * room
+        yield Values(values, 0.3 * room, (-bound, bound))
 
-    def _moves(self, points: Array, values: Array) -> Array:
+    def _field(self, values: Array, points: Array) -> Array:
         return np.einsum("pnk,nck->pc", self._faber(points) / self._peaks, values.reshape(-1, 2, 2))
 
     def _faber(self, points: Array) -> Array:
@@ -56,18 +46,18 @@ class CavityShape(Outline):
 
     key, columns = "cavity_shape", "n, cos, sin"
 
-    def _room(self, context: Context, n: Array) -> tuple[Array, Array]:
-        case, self._n, self._size = context.setup.case, n, context.setup.frame.length / 2
-        self._keep_area = bool(case.cavity_shape and case.cavity_shape.keep_area)
+    def _declare(self) -> Declared:
+        values, self._n = self._read_powers()
         # Short waves get less room, since they would bend the edge more sharply than the mesh can.
-        room = np.minimum(1, (3 / n) ** 2)
-        return 0.2 * room, (case.design.bounds.cavity_shape or 0.15) * room
+        room = np.minimum(1, (3 / self._n) ** 2)
+        bound = (self.design.bounds.cavity_shape or 0.15) * room
+        yield Values(values, 0.2 * room, (-bound, bound))
 
-    def _moves(self, points: Array, values: Array) -> Array:
-        r, theta = np.hypot(*points.T) / self._size, np.arctan2(points[:, 1], points[:, 0])
+    def _field(self, values: Array, points: Array) -> Array:
+        r, theta = 2 * np.hypot(*points.T) / self.frame.length, np.arctan2(*points.T[::-1])
         waves = np.exp(1j * theta[:, None] * self.labels[:, 0])
         change = (waves @ (values.reshape(-1, 2) @ [1, -1j])).real
-        if self._keep_area:
+        if self.table and self.table.keep_area:
             change = (1 + change) / np.sqrt(1 + values @ values / 2) - 1
         t = np.maximum(r - _CORE, 0) / (1 - _CORE)
         ramp = 1.3 * t**2 / (t + 0.3)  # from 0 to 1, and nearly straight to spare the cells

@@ -24,8 +24,8 @@ from .._surfaces.rounding import rounding
 from .._types import Array, Field
 from .actuators import Actuators
 from .adhesion import AdhesionPattern
-from .base import MAX_VALUES, Control, LinearMap
-from .builtin import BuiltIn, Context, SpectralControl, Stage
+from .base import MAX_VALUES, Control, LinearMap, kept
+from .builtin import BuiltIn, SpectralControl, Stage
 from .edge import EdgeDisplacement
 from .features import Features
 from .fourier import FourierSubstrate
@@ -105,15 +105,15 @@ class ControlSet:
         self._relief: dict[Any, Field] = {}  # the last that the process made
         self.layout = None if setup.stand_in else setup.layout  # which goes through it by itself
         self._depth_factor, self._turn = 1.0, 0.0  # errors of fabrication
-        self._extremes: tuple[Array, dict[str, float]] | None = None  # the last that were found
+        self._cache: dict[str, Any] = {}
 
         kinds = [kind for kind in BUILT_IN if kind.wanted(setup, kind.key in names)]
-        kinds = [kind for kind in kinds if not (setup.stand_in and kind.shapes_surface)]
+        kinds = [kind for kind in kinds if not (setup.stand_in and kind.load == "surface")]
 
         def built(kind: type[BuiltIn], earlier: Loads) -> Control:
             if designed := kind.key in names:
                 require(setup, f'design.controls = "{kind.key}"', kind.needs())
-            return kind(Context(setup, scales, designed, stage or Stage(), earlier))
+            return kind(setup, scales, designed, stage or Stage(), earlier)
 
         self.slices: dict[Control, slice] = {}
         found = {kind: built(kind, Loads()) for kind in kinds if not kind.follows_outline}
@@ -151,9 +151,8 @@ class ControlSet:
         if not self.setup.own_controls:
             return found
         (before, after), lacking = self.around_own(x), {}
-        for name in after._changed_from(before) + ["pressure"] * (
-            after.pressure != before.pressure
-        ):
+        pressed = ["pressure"] if after.pressure != before.pressure else []
+        for name in after._changed_from(before) + pressed:
             key, (needed, acts_with) = f"your control's Loads.{name}", _LOAD_NEEDS[name]
             moves = [needs.CUBIC] * (name == "shape" and self.setup.designing)
             require(self.setup, key, needed + moves)
@@ -226,7 +225,7 @@ class ControlSet:
         acts = process and needs.PROCESSED.holds(self.setup)
         other = self.made_by(process.with_error(name, size)) if process and acts else copy(self)
         other._depth_factor, other._turn = 1 + size * (name == "depth"), size * (name == "angle")
-        other._extremes = None
+        other._cache = {}
         return other
 
     def made_by(self, process: Process) -> "ControlSet":
@@ -235,7 +234,7 @@ class ControlSet:
         other.all, other.designed = list(changed.values()), [changed[c] for c in self.designed]
         other.slices = {changed[control]: part for control, part in self.slices.items()}
         other.process = None if needs.MASKS.holds(self.setup) else process
-        other._extremes, other._relief = None, {}
+        other._cache, other._relief = {}, {}
         other.layout = self.layout and replace(self.layout, process=process)
         return other
 
@@ -292,21 +291,17 @@ class ControlSet:
                 raise InputError(f"control {control.name!r}: apply must return the changed Loads")
         return loads
 
+    @kept
     def surface_extremes(self, x: Array) -> dict[str, float]:
         """The substrate's greatest slope, and its height from peak to valley in nm."""
-        if self._extremes is None or not np.array_equal(x, self._extremes[0]):
-            count = int(np.clip(32 * self.waves, 96, 512))
-            surface = self.loads(x).surface or flat
-            with np.errstate(all="ignore"):
-                if isinstance(surface, FourierSurface) and self.setup.regular_mesh:
-                    z, *gradient = surface.sums.on_grid(
-                        *(np.add.outer(PROBE, range(count)) / count)
-                    )
-                else:
-                    z, *gradient = surface(self.setup.samples(count)).T
-                slope, height = np.sqrt(np.max(gradient[0] ** 2 + gradient[1] ** 2)), np.ptp(z)
-            self._extremes = x.copy(), {"max_slope": float(slope), "max_height": float(height)}
-        return self._extremes[1]
+        count, surface = int(np.clip(32 * self.waves, 96, 512)), self.loads(x).surface or flat
+        with np.errstate(all="ignore"):
+            if isinstance(surface, FourierSurface) and self.setup.regular_mesh:
+                z, zx, zy = surface.sums.on_grid(*(np.add.outer(PROBE, range(count)) / count))[:3]
+            else:
+                z, zx, zy = surface(self.setup.samples(count)).T[:3]
+            slope = np.sqrt(np.max(zx**2 + zy**2))
+            return {"max_slope": float(slope), "max_height": float(np.ptp(z))}
 
     def weakened(self, x: Array, factor: float) -> Array:
         return self.pack(lambda control: control._weakened(self.values(control, x), factor))
@@ -333,9 +328,9 @@ class ControlSet:
         for control, part in self.slices.items():
             own = not self.process or (self.process.linear and control is self.fourier)
             if own and (surface := control._surface_derivative(self.values(control, x), points)):
-                parts.append(
-                    (part, "surface", _scaled(surface, self._depth_factor * factors, control.scale))
-                )
+                units = LinearMap.diagonal(np.tile(self._depth_factor * factors, len(points)))
+                scaled = units.after(surface).after(LinearMap.diagonal(control.scale))
+                parts.append((part, "surface", scaled))
                 continue
             columns = [difference(sample, x, i) for i in range(part.start, part.stop)]
             for name in columns[0]:
@@ -396,13 +391,3 @@ def difference(sample: Callable[[Array], dict[str, Array]], x: Array, i: int) ->
     step[i] = _STEP
     above, below = sample(x + step), sample(x - step)
     return {name: np.ravel(above[name] - below[name]) / (2 * _STEP) for name in above}
-
-
-def _scaled(surface: LinearMap, factors: Array, scale: Array) -> LinearMap:
-    def forward(block: Array) -> Array:
-        columns = surface.forward(block * scale[:, None]).reshape(-1, 3, block.shape[1])
-        return (columns * factors[:, None]).reshape(-1, block.shape[1])
-
-    return LinearMap(
-        forward, lambda y: scale * surface.backward((y.reshape(-1, 3) * factors).ravel())
-    )

@@ -197,7 +197,7 @@ class PreparedCase:
 
     def with_smoothing(self, factor: float) -> "PreparedCase":
         """The same, with the height map smoothed over `factor` times the length."""
-        from .._surfaces.scan import build_scan
+        from .._surfaces.scan import Scan
 
         assert self.height_map is not None and self.case.substrate is not None
         divisions = max(self.scan_divisions, self.case.domain.divisions or 0)
@@ -206,9 +206,7 @@ class PreparedCase:
             self.case.bubble or self.case.design.controls != ["substrate"]
         ):
             waves = min(waves, CONTACT_WAVES)
-        scan = build_scan(
-            self.height_map, self.case.substrate, self.frame, factor, waves, self.period
-        )
+        scan = Scan(self.height_map, self.case.substrate, self.frame, factor, waves, self.period)
         return replace(self, scan=scan)
 
 

@@ -216,8 +216,7 @@ def _search(model: Model, scan: MapRegion) -> tuple[list[Array], Frame]:
 
 def _wavelength(relief: MapRegion) -> float:
     """That of a single wave with the same ratio of height to slope."""
-    slopes = [np.diff(relief.heights, axis=1 - k).std() / relief.pixel[k] for k in (0, 1)]
-    return float(2 * np.pi * relief.heights.std() / np.hypot(*slopes))
+    return float(2 * np.pi * relief.heights.std() / relief.slope)
 
 
 def _matches(

@@ -85,6 +85,23 @@ def derivative_factors(frame: Frame, modes: Array) -> Array:
     return np.stack([np.ones_like(qx), qx, qy, qx * qx, qx * qy, qy * qy], axis=1)
 
 
+def wavenumbers(frame: Frame, modes: Array) -> Array:
+    """|q| of each mode, in nm⁻¹."""
+    return np.linalg.norm(modes @ frame.reciprocal, axis=1)
+
+
+def gathered(wanted: Array, modes: Array, amplitudes: Array) -> Array:
+    """The amplitudes of the wanted modes, from a list that may repeat or mirror them."""
+    rows = {tuple(mode): row for row, mode in enumerate(wanted.tolist())}
+    result = np.zeros((len(wanted), 2))
+    for (m, n), amplitude in zip(modes.tolist(), amplitudes, strict=True):
+        if (m, n) in rows:
+            result[rows[m, n]] += amplitude
+        elif (-m, -n) in rows:
+            result[rows[-m, -n]] += amplitude * [1, -1]
+    return result
+
+
 def as_rows(labels: Array, values: Array) -> list[list[float]]:
     """A series as a case holds it: each term's whole-number labels, then its coefficients."""
     numbers = values.reshape(len(labels), -1).tolist() if len(labels) else []

@@ -1,6 +1,8 @@
-"""The quintic spline through heights on a grid: a surface with four continuous derivatives."""
+"""Surfaces that are uniform B-splines, such as the quintic one through heights on a grid."""
 
-from math import comb
+from functools import cache
+from math import comb, factorial
+from typing import Any
 
 import numpy as np
 import scipy
@@ -11,57 +13,76 @@ from .._types import Array
 
 _CHUNK = 4096
 _GHOSTS = 5  # coefficients beyond each edge
-# _BASIS[p, k] is the coefficient of t^p in the weight of node k − 2, for t from 0 to 1.
-_BASIS = (
-    np.array(
-        [
-            [1, 26, 66, 26, 1, 0],
-            [-5, -50, 0, 50, 5, 0],
-            [10, 20, -60, 20, 10, 0],
-            [-10, 20, 0, -20, 10, 0],
-            [5, -20, 30, -20, 5, 0],
-            [-1, 5, -10, 10, -5, 1],
-        ]
-    )
-    / 120
-)
-_DERIVATIVE = np.diag(np.arange(1.0, 6), 1)
-_WEIGHTS = np.hstack([_BASIS, _DERIVATIVE @ _BASIS, _DERIVATIVE @ _DERIVATIVE @ _BASIS])
+# A surface's six columns among the derivatives of order 0 to 2, at 3 × order in j + order in i.
+_COLUMNS = [0, 1, 3, 2, 4, 6]
 
 
-class GridSurface:
-    """heights[j, i] at ξ1 = (i + ½)/nx, ξ2 = (j + ½)/ny. The surface is linear in the heights.
+@cache
+def pieces(degree: int) -> Array:
+    """[p, k] is the coefficient of t^p in the weight of a span's k-th node, for t from 0 to 1.
+
+    The B-spline is the sum of (−1)^s C(degree + 1, s) (x − s)^degree / degree! over all s < x.
+    """
+    table = np.zeros((degree + 1, degree + 1))
+    for p, k in np.ndindex(table.shape):
+        for s in range(degree - k + 1):
+            table[p, k] += (-1) ** s * comb(degree + 1, s) * (degree - k - s) ** (degree - p)
+        table[p, k] *= comb(degree, p)
+    return table / factorial(degree)
+
+
+class Spline:
+    """The B-spline with this net [j, i], whose spans fill the frame. The last ones carry on."""
+
+    def __init__(self, net: Array, frame: Frame, degree: int) -> None:
+        self._patches = sliding_window_view(np.ascontiguousarray(net), (degree + 1, degree + 1))
+        self._shape, self._spans = net.shape, np.array(net.shape[::-1]) - degree
+        self._span = Frame(frame.origin, frame.vectors / self._spans[:, None], False)
+        slope, table = np.diag(np.arange(1.0, degree + 1), 1), pieces(degree)
+        self._table = np.hstack([table, slope @ table, slope @ slope @ table])
+        self._chain = np.eye(9)[:, _COLUMNS] @ self._span.chain_rule.T
+
+    def __call__(self, points: Array) -> Array:
+        result = np.empty((len(points), 6))
+        for start in range(0, len(points), _CHUNK):
+            i, j, along_i, along_j = self._weights(points[start : start + _CHUNK])
+            derivatives = along_j @ self._patches[j, i] @ along_i.transpose(0, 2, 1)
+            result[start : start + _CHUNK] = derivatives.reshape(-1, 9) @ self._chain
+        return result
+
+    def matrix(self, points: Array, count: int) -> Any:
+        """The sparse matrix from the net to the first `count` columns at each point in turn."""
+        i, j, along_i, along_j = self._weights(points)
+        numbers = np.arange(np.prod(self._shape)).reshape(self._shape)
+        nodes = sliding_window_view(numbers, self._patches.shape[2:])[j, i].repeat(count, axis=0)
+        size = self._patches[0, 0].size
+        products = np.einsum("paj,pbi->pabji", along_j, along_i).reshape(-1, 9, size)
+        entries = (self._chain.T[:count] @ products).ravel(), nodes.ravel()
+        starts = size * np.arange(len(nodes) + 1)
+        return scipy.sparse.csr_array((*entries, starts), (len(nodes), numbers.size))
+
+    def _weights(self, points: Array) -> tuple[Array, ...]:
+        """Each point's span i, j; and the weights of its nodes either way, with two derivatives."""
+        position, size = self._span.fractional(points), len(self._table)
+        span = np.clip(np.nan_to_num(np.floor(position)), 0, self._spans - 1)
+        powers = np.vander((position - span).ravel(), size, increasing=True)
+        return *span.astype(int).T, *(powers @ self._table).reshape(-1, 2, 3, size).swapaxes(0, 1)
+
+
+class GridSurface(Spline):
+    """heights[j, i] at ξ1 = (i + ½)/nx, ξ2 = (j + ½)/ny, with four continuous derivatives.
 
     It repeats with a periodic frame. Beyond any other it runs on, and ends as a parabola.
     """
 
     def __init__(self, heights: Array, frame: Frame) -> None:
-        self.frame = frame
-        heights = np.asarray(heights, dtype=float)
-        self._counts = np.array(heights.shape[::-1])
+        self.frame, room = frame, (_GHOSTS - 2.5) / np.array(heights.shape[::-1])
         solve = _periodic_coefficients if frame.periodic else _open_coefficients
-        self._patches = sliding_window_view(np.ascontiguousarray(solve(solve(heights.T).T)), (6, 6))
-        # From the derivatives by the indices (i, j), listed as [order in j, order in i], to ours.
-        pixel = Frame(frame.origin, frame.vectors / self._counts[:, None], False)
-        self._chain = np.zeros((9, 6))
-        self._chain[[0, 1, 3, 2, 4, 6]] = pixel.chain_rule.T  # at 3 × order in j + order in i
+        wider = Frame(frame.cartesian(-room), frame.vectors * (1 + 2 * room[:, None]), False)
+        super().__init__(solve(solve(heights.T.astype(float)).T), wider, 5)
 
     def __call__(self, points: Array) -> Array:
-        result = np.empty((len(points), 6))
-        for start in range(0, len(points), _CHUNK):
-            result[start : start + _CHUNK] = self._evaluate(points[start : start + _CHUNK])
-        return result
-
-    def _evaluate(self, points: Array) -> Array:
-        position = self.frame.fractional(points) * self._counts - 0.5
-        if self.frame.periodic:
-            position %= self._counts
-        cell = np.clip(np.nan_to_num(np.floor(position)), 2 - _GHOSTS, self._counts + _GHOSTS - 4)
-        powers = np.vander((position - cell).ravel(), 6, increasing=True)
-        weights = (powers @ _WEIGHTS).reshape(-1, 2, 3, 6)
-        i, j = cell.astype(int).T + _GHOSTS - 2
-        derivatives = weights[:, 1] @ self._patches[j, i] @ weights[:, 0].transpose(0, 2, 1)
-        return derivatives.reshape(-1, 9) @ self._chain
+        return super().__call__(self.frame.wrap(points))
 
 
 def _periodic_coefficients(values: Array) -> Array:
@@ -77,7 +98,7 @@ def _open_coefficients(values: Array) -> Array:
     size, order = len(values) + 4, min(len(values), 4)
     bands = np.zeros((9, size))  # the entry (row, column) is at [4 + row − column, column]
     for k in range(5):
-        bands[6 - k, k : size - 4 + k] = _BASIS[0, k]
+        bands[6 - k, k : size - 4 + k] = pieces(5)[0, k]
     for k in range(order + 1):
         for row in (0, 1):
             bands[4 - k, row + k] = bands[4 + k, size - 1 - row - k] = (-1) ** k * comb(order, k)

@@ -9,7 +9,6 @@ from scipy import fft, ndimage
 
 from .._geometry.frame import Frame
 from .._types import Array, Field
-from .grid_surface import GridSurface
 from .map_region import MapRegion
 from .scan_spectrum import Spectrum
 from .seam import taper
@@ -98,7 +97,7 @@ def find_period(scan: MapRegion) -> Period | None:
 def _lattice(scan: MapRegion) -> Array | None:
     """The two shortest shifts in nm that leave the scan as it is; or the one across a grating."""
     differences = _differences(scan)
-    values, change = differences.heights, GridSurface(differences.heights, differences.frame)
+    values, change = differences.heights, differences.surface
     shifts = differences.points[(values == ndimage.minimum_filter(values, 3)) & (values < 0.5)]
     shifts = shifts[np.argsort(_norm(shifts), kind="stable")[:_MOST_SHIFTS]]
     pixel = scan.pixel.max()

@@ -1,6 +1,7 @@
 """A rectangle of pixels that knows where it lies."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -35,9 +36,18 @@ class MapRegion:
         """The centres [j, i] of the pixels."""
         return self.frame.grid(*self.counts).reshape(*self.counts, 2).swapaxes(0, 1)
 
+    @cached_property
+    def surface(self) -> GridSurface:
+        return GridSurface(self.heights, self.frame)
+
+    @property
+    def slope(self) -> float:
+        """The rms slope along the two axes, not counting a tilt or the seam."""
+        rises = [np.diff(self.heights, axis=axis).std() for axis in (1, 0)]
+        return float(np.hypot(*rises / self.pixel))
+
     def at(self, points: Array, order: int = 3) -> Array:
         """The heights at points (..., 2), by a spline of this order."""
-
         index = np.moveaxis(self.frame.fractional(points) * self.counts - 0.5, -1, 0)[::-1]
         mode = "grid-wrap" if self.frame.periodic else "nearest"
         return scipy.ndimage.map_coordinates(self.heights, index, order=order, mode=mode)
@@ -68,7 +78,7 @@ class MapRegion:
         """The heights on a grid of `frame` that is about as fine as their own."""
         steps = abs(frame.vectors / self.pixel).sum(axis=1)
         counts = np.clip(np.ceil(steps), 8, 2048).astype(int)
-        return MapRegion.of(GridSurface(self.heights, self.frame), frame, counts)
+        return MapRegion.of(self.surface, frame, counts)
 
     def without_plane(self, fitted: "MapRegion | None" = None) -> Array:
         """The heights less the least-squares plane of `fitted`; by default, their own."""

@@ -5,12 +5,13 @@ the steps are rounded.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from dataclasses import replace
+from functools import cache
 from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 from scipy import fft
 
 from .._case.process import Process
@@ -20,7 +21,8 @@ from .._geometry.drawing import edges
 from .._geometry.frame import Frame
 from .._types import Array, Field
 from .fourier import FourierSurface
-from .grid_surface import GridSurface
+from .grid_surface import pieces
+from .map_region import MapRegion
 from .rounding import Rounding, rounding
 
 if TYPE_CHECKING:
@@ -32,23 +34,9 @@ _PER_DRAWN_WAVE = 16  # samples in the shortest wave of a drawn surface
 _MOST_SAMPLES = 4_000_000  # of a drawn surface, where it is not level
 _GENTLE = 10  # biases in the shortest wave, above which half a bias is short against it
 _DIRECTIONS = 16  # in which a drawn surface is searched for the bias
-# The weights of four nodes in the cubic B-spline, by the powers of the position between two.
-_CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
-@dataclass(frozen=True, eq=False)
-class Relief:
-    """Heights [j, i] in nm at the centres of a periodic frame's pixels."""
-
-    heights: Array
-    frame: Frame  # a cell, or a box with room around a flake
-
-    @cached_property
-    def surface(self) -> Field:
-        return GridSurface(self.heights, self.frame)
-
-
-def etched(masks: "Masks", step: float, frame: Frame, process: Process) -> Relief:
+def etched(masks: "Masks", step: float, frame: Frame, process: Process) -> MapRegion:
     """The relief of masks whose every layer is etched by `step` nm. What is not etched is at 0.
 
     It is exact for the polygons: the slope of a sharp relief lies on their edges alone.
@@ -83,21 +71,19 @@ def passed(process: Process, waves: Array) -> Array:
     return process.depth_ratio * rounding(process).gain(np.sum(waves**2, axis=1))
 
 
-def rounded(surface: Field, frame: Frame, process: Process, wavelength: float) -> Relief:
+def rounded(surface: Field, frame: Frame, process: Process, wavelength: float) -> MapRegion:
     """The relief of any drawn surface, whose shortest wave is about this long.
 
     The surface is sampled more finely wherever it is not level, so a small feature with steep
     walls is as accurate in a large cell as in a small one.
     """
-    from scipy import ndimage
-
     grid = _Grid(frame, process, wavelength / 4)
-    centres = grid.frame.grid(*grid.counts).reshape(*grid.counts, 2).swapaxes(0, 1)
+    centres = MapRegion(np.empty(grid.counts[::-1]), grid.frame).points
     coarse = _heights(surface, centres.reshape(-1, 2), 0.0).reshape(centres.shape[:2])
     inside = np.all(abs(frame.fractional(centres) - 0.5) <= 0.5, axis=-1)
     top, depth = coarse[inside].max(), np.ptp(coarse[inside]) or 1.0
     span = 3 + 2 * int(np.ceil(abs(process.bias) / grid.pixel))
-    busy = ndimage.morphological_gradient(coarse, span, mode="wrap") > 0
+    busy = scipy.ndimage.morphological_gradient(coarse, span, mode="wrap") > 0
     # Where the surface is nowhere level, its own slope and curvature tell where a bias takes it.
     gentle = busy.all() and wavelength > _GENTLE * abs(process.bias)
     wanted = max(_PER_DRAWN_WAVE * grid.pixel / wavelength, bool(process.bias) * (4 - 2 * gentle))
@@ -143,7 +129,7 @@ def _descended(surface: Field, points: Array, bias: float) -> Array:
 
 
 class _Grid:
-    """Pixels that hold every wave that the rounding leaves. Spectra are those of `rfft2`."""
+    """Pixels that hold every wave that the rounding leaves, on a cell or well around a flake."""
 
     def __init__(self, frame: Frame, process: Process, pixel: float = np.inf) -> None:
         self.rounding: Rounding = rounding(process)
@@ -167,7 +153,7 @@ class _Grid:
         """The sum of each set of weights times exp(−i q·r), by spreading them over the pixels."""
         position = self.frame.fractional(points) * self.counts - 0.5
         nodes = (np.floor(position).astype(int) + np.arange(-1, 3)[:, None, None]) % self.counts
-        shares = np.tensordot(_CUBIC, [(position % 1) ** p for p in range(4)], (0, 0))
+        shares = np.tensordot(pieces(3), [(position % 1) ** p for p in range(4)], (0, 0))
         sums = np.zeros((len(weights), self.counts.prod()))
         for i, j, (total, weight) in product(range(4), range(4), zip(sums, weights, strict=True)):
             index = nodes[j, :, 1] * self.counts[0] + nodes[i, :, 0]
@@ -175,8 +161,8 @@ class _Grid:
         spread = np.sinc(self.orders[0] / self.counts[0]) * np.sinc(self.orders[1] / self.counts[1])
         return [fft.rfft2(total.reshape(self.counts[::-1])) / spread**4 for total in sums]
 
-    def relief(self, spectrum: Array, top: float, depth: float) -> Relief:
-        """From the spectrum of the sharp relief's share of its depth."""
+    def relief(self, spectrum: Array, top: float, depth: float) -> MapRegion:
+        """From the `rfft2` of the sharp relief's share of its depth."""
         spectrum = spectrum * self.rounding.gain(self.squares)
         share = self.rounding.after(fft.irfft2(spectrum, self.counts[::-1], norm="forward"))
-        return Relief(self._ratio * (top - depth * share), self.frame)
+        return MapRegion(self._ratio * (top - depth * share), self.frame)
