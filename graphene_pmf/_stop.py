@@ -34,16 +34,15 @@ class Stop:
         for number, handler in self._handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
-    def due(self) -> bool:
-        """Whether this rank has been asked to stop."""
+    def due(self) -> str | None:
+        """By what this rank has been asked to stop, if it has."""
         if self._seen is None and time.monotonic() > self._deadline:
             self._seen = "the time limit"
-        return self._seen is not None
+        return self._seen
 
     def agreed(self, comm: Comm) -> bool:
         """Whether any rank has been asked to stop. Collective."""
-        self.due()
-        self.reason = next(filter(None, comm.allgather(self._seen)), None)
+        self.reason = next(filter(None, comm.allgather(self.due())), None)
         if self.reason:
             self._seen = self.reason
         return self.reason is not None

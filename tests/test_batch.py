@@ -13,7 +13,9 @@ from cases import KAGOME, ROWS, cell, design, error, python, run, to_design, wri
 from design_cases import designed_controls
 
 import graphene_pmf as pmf
+from graphene_pmf._atomic import read_record
 from graphene_pmf._cli import main
+from graphene_pmf._inverse import screen, verification
 from graphene_pmf._inverse.checkpoint import open_journal
 from graphene_pmf._inverse.iterate import Journal
 
@@ -184,3 +186,40 @@ def test_new_keys_leave_the_fingerprints_of_old_checkpoints_alone(tmp_path, tabl
     open_journal(tmp_path, designed_controls(to_design(**tables)), False).flush()
     written = json.loads((tmp_path / "checkpoint.json").read_text())["case"]
     assert {name: written[name] for name in digests} == digests
+
+
+def test_jobs_with_no_time_each_get_further_until_the_design_is_the_unbroken_one(
+    tmp_path, monkeypatch
+):
+    """This passes through the screen, the rounds, and a verification that mends the design."""
+    monkeypatch.setitem(screen._FRESH, 2, 3)
+    tables = {"domain": {"divisions": 8, "refine": False}, "design": {"max_strain": 0.001}}
+    case, records, result = to_design(order=1, **tables), [], None
+    while result is None or result.summary["stopped_by"]:
+        result = design(case, checkpoint=tmp_path, resume=True, max_time=1e-6)
+        record = read_record(tmp_path / "checkpoint.json")["entries"]
+        assert record not in records
+        records.append(record)
+    whole = design(case)
+    assert result.case == whole.case and result.summary["converged"]
+    assert result.summary["sensitivity"] == pytest.approx(whole.summary["sensitivity"])
+    assert sum(key.startswith("screen") for key in records[1]) == 2
+
+
+def test_a_signal_during_the_verification_leaves_no_work(tmp_path, monkeypatch):
+    solved, calls = verification._solved, []
+
+    def signal_and_solve(*arguments):
+        signal.raise_signal(signal.SIGUSR1)
+        calls.append(arguments[-1])
+        return solved(*arguments)
+
+    monkeypatch.setattr(verification, "_solved", signal_and_solve)
+    points = [{"pressure": f"{bar} bar", "amplitude": "10 T"} for bar in (0, 50, 100)]
+    tables = {"domain": {"divisions": 12, "refine": False}, "design": {"operating_points": points}}
+    case = to_design(order=1, **tables)
+    first = design(case, checkpoint=tmp_path)
+    assert first.summary["converged"] and not first.summary["stopped_by"] and calls == [2, 1, 0]
+    again = design(case, checkpoint=tmp_path, resume=True)
+    assert calls[3:] == [0]  # only the state that the result shows is solved again
+    assert again.summary["operating_points"] == first.summary["operating_points"]

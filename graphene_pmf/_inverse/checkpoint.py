@@ -20,7 +20,7 @@ from .._quantities.further import signature
 from .._readers.meshes import included_files
 from .iterate import CARRIED, Entries, Iterate, Journal, merged
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # format 2 lacks the entries of the screen and the verification
 # How a checkpoint begins, even a damaged one. Any other file of that name is the user's.
 _OPENING = re.compile(rb'\{\s*("format_version": \d+,\s*"case": \{|$)')
 
@@ -108,6 +108,9 @@ def _read(file: Path, controls: ControlSet) -> tuple[int, Entries]:
         record = json.loads(file.read_text())
         version, case, entries = record["format_version"], dict(record["case"]), record["entries"]
         for key, entry in entries.items() if version <= FORMAT_VERSION else ():
+            if "rows" in entry:
+                np.array([number for row in entry["rows"] for number in row], dtype=float)
+                continue
             step = entry["step"]
             if version > 1:
                 Iterate(**step)

@@ -1,10 +1,10 @@
 """Where a minimisation stands and why it ended, and the record from which a design resumes.
 
 A search is a fixed sequence of named minimisations, and a solve depends on nothing but its
-controls. The last accepted step of each minimisation is therefore all that has to be kept.
+controls. The last accepted step of each minimisation is therefore all that has to be kept of it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -39,10 +39,11 @@ class Iterate:
 
 
 class Journal:
-    """Entries are plain JSON values. `write` stores them, and is called at every accepted step."""
+    """Entries are plain JSON values: a minimisation's last step, or any other work's rows."""
 
     def __init__(self, entries: Entries, write: Callable[[Entries], None]) -> None:
         self.entries, self._write = entries, write
+        self.advanced = False  # whether this rank has added anything to the entries that it read
 
     def last(self, key: str) -> Iterate | None:
         if (entry := self.entries.get(key)) is None:
@@ -53,14 +54,26 @@ class Journal:
     def note(self, key: str, step: Iterate) -> None:
         misfits = self.entries.get(key, {}).get("misfits", [])[: step.iteration]
         plain = asdict(step) | {"x": step.x.tolist(), "blocked": bool(step.blocked)}
-        self.entries[key] = {"step": plain, "misfits": [*misfits, step.misfit]}
+        entry = {"step": plain, "misfits": [*misfits, step.misfit]}
+        self.advanced |= key not in self.entries or _reach(entry) > _reach(self.entries[key])
+        self.entries[key] = entry
+
+    def keep(self, key: str, rows: list[Any]) -> None:
+        self.entries[key], self.advanced = {"rows": rows}, True
+
+    def forget(self, prefix: str) -> None:
+        self.entries = {k: entry for k, entry in self.entries.items() if not k.startswith(prefix)}
 
     def flush(self) -> None:
         self._write(self.entries)
 
 
-def merged(parts: list[Entries]) -> Entries:
-    """The furthest step of each minimisation."""
-    steps = ((key, entry, entry["step"]) for part in parts for key, entry in part.items())
-    ordered = sorted(steps, key=lambda item: (item[2]["iteration"], bool(item[2]["ended_by"])))
-    return {key: entry for key, entry, _ in ordered}
+def merged(parts: Iterable[Entries]) -> Entries:
+    """All their entries, with the furthest step of each minimisation."""
+    items = (item for part in parts for item in part.items())
+    return dict(sorted(items, key=lambda item: _reach(item[1])))
+
+
+def _reach(entry: dict[str, Any]) -> tuple[int, bool]:
+    step = entry.get("step")
+    return (step["iteration"], bool(step["ended_by"])) if step else (0, True)

@@ -7,6 +7,7 @@ until its polygons do as well as they can, and the plainest of the best is taken
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +15,12 @@ import numpy as np
 from .._controls.builtin import Stage
 from .._controls.mask import MaskSubstrate
 from .._controls.registry import ControlSet
-from .._parallel import Comm, together
 from .._setup.operating_points import operating_points
-from .._stop import Stop
 from .._types import Array
 from .plan import SearchRound
 from .screen import Sieve, doubling, quasi_newton, sifted
 from .surrogate import Surrogate
+from .work import Work
 
 # A mask's levels harden in stages: their softness, the weights on the depth and on narrow lines,
 # and the starts kept. If lines counted only at the end, the best soft starts would then fall apart.
@@ -44,20 +44,13 @@ class Mended(NamedTuple):
     cost: float  # of its shapes and its sensitivity
 
 
-def masks_found(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> list[Array]:
+def masks_found(wanted: ControlSet, first: SearchRound, work: Work) -> list[Array]:
     """The starts for the plate. Collective."""
     setup, mask = wanted.setup, wanted.spectral
     assert isinstance(mask, MaskSubstrate)
 
     def mended(starts: list[Array]) -> list[Mended]:
-        with together(comm):
-            mine = {
-                i: _mended(wanted, starts[i], first, stop)
-                for i in range(comm.rank, len(starts), comm.size)
-            }
-        return [
-            m for _, m in sorted(item for part in comm.allgather(mine) for item in part.items())
-        ]
+        return [Mended(*each) for each in work.screened(partial(_mended, wanted, first), starts)]
 
     given = [wanted.start] if mask.given else []
     found = mended(given)
@@ -65,14 +58,12 @@ def masks_found(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) 
         works, very_fine = False, mask.order > 2 * _FINE
         # A halftone has no use for more than two levels, so with more it is the last resort.
         if mask.halftones and (very_fine or (mask.order > _COARSE and mask.levels == 2)):
-            x, grey = _halftone(wanted, mask, first, comm, stop)
+            x, grey = _halftone(wanted, mask, first, work)
             found += mended([x])
             # On a very fine mask, hardening is no rival even to a halftone that does poorly.
             works = found[-1].score < _WORKS + very_fine * _about(grey)
         if mask.order <= _FINE or not works:
-            controls, hard = sifted(
-                wanted, _hardening(mask.order, first), first, comm, stop, _STEPS
-            )
+            controls, hard = sifted(wanted, _hardening(mask.order, first), first, work, _STEPS)
             found += mended([wanted.adopt(controls, best.x) for best in hard])
     enough = _about(min(each.score for each in found))
     # The case's own mask stays if it is about as good as any.
@@ -104,7 +95,7 @@ def _few(top: int, first: SearchRound) -> list[Sieve]:
 
 
 def _halftone(
-    wanted: ControlSet, mask: MaskSubstrate, first: SearchRound, comm: Comm, stop: Stop
+    wanted: ControlSet, mask: MaskSubstrate, first: SearchRound, work: Work
 ) -> tuple[Array, float]:
     """The best relief that could be drawn in grey, as a halftone; and the misfit in grey."""
     setup, case = wanted.setup, wanted.setup.case
@@ -113,14 +104,14 @@ def _halftone(
     smooth = dict.fromkeys(("levels", "level_set", "depth"))
     grey = replace(setup, case=case.replace(process=smooth, substrate={"order": order}))
     controls = ControlSet(grey, setup.scales(), True)
-    controls, (best, *_) = sifted(controls, _few(order, first), first, comm, stop, 3 * _STEPS)
+    controls, (best, *_) = sifted(controls, _few(order, first), first, work, 3 * _STEPS)
     values = {c.name: controls.values(c, best.x) for c in controls.designed}
     assert controls.fourier is not None
     values[mask.name] = mask.halftone(controls.fourier.modes, values[mask.name])
     return wanted.pack(lambda control: values[control.name]), best.misfit
 
 
-def _mended(wanted: ControlSet, x: Array, first: SearchRound, stop: Stop) -> Mended:
+def _mended(wanted: ControlSet, first: SearchRound, x: Array, hurried: bool) -> Mended:
     """Minimise again and again, each time with what the optimiser's edges miss of the polygons."""
     controls = first.fidelity.controls(wanted.setup)
     surrogate = Surrogate(controls, wanted.setup.scales(), first.fidelity.aims)
@@ -135,7 +126,7 @@ def _mended(wanted: ControlSet, x: Array, first: SearchRound, stop: Stop) -> Men
         if gain > 0:
             shapes, change = mask.plainness(values, _BIAS)
             best = Mended(x, score, _PRICE_OF_A_SHAPE * shapes + change)
-        if min(gain, score) < _WORTHWHILE * max(1, 10 * score) or stop.due():
+        if min(gain, score) < _WORTHWHILE * max(1, 10 * score) or hurried:
             break
         x = quasi_newton(surrogate, x, 1e-2, _MENDING_STEPS).x
     return best

@@ -11,14 +11,14 @@ from .._controls.base import Control
 from .._controls.builtin import SpectralControl, Stage
 from .._controls.registry import ControlSet
 from .._controls.settings import ZigzagAngle
-from .._parallel import Comm, together
-from .._stop import Stop
+from .._parallel import together, world
 from .._types import Array
 from .gauss_newton import gauss_newton
 from .iterate import Iterate
 from .plan import SearchRound
 from .starts import drawn
 from .surrogate import Surrogate
+from .work import Screened, Work
 
 # Fresh starts at each order of the screen, and how many go on to the next.
 _FRESH = {2: 64, 4: 40, 8: 8, 16: 0, 32: 0}
@@ -27,7 +27,8 @@ _CARRIED = {2: 16, 4: 10, 8: 4, 16: 2, 32: 1}
 _DEAR_STARTS, _FIELD_STARTS = 10, 48
 _CAUTION = 0.03  # the weight of the penalty on pulling at the adhesion
 _DISTINCT = 1.002  # minima whose values are closer than this are images of each other
-_STEPS = 600  # of L-BFGS for one start
+_STEPS, _DENSE_STEPS = 600, 60  # of L-BFGS and of Gauss–Newton, for one start
+_HURRY = 10  # how many times fewer it gets once the search has been asked to stop
 # The orders at which starts are minimised ten times as closely. They cross plateaus, on which
 # rounding would decide the winner. At higher orders it would cost too much.
 _PLATEAUS = range(5, 9)
@@ -42,14 +43,14 @@ class Sieve(NamedTuple):
     kept: int
 
 
-def screened(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> list[Array]:
+def screened(wanted: ControlSet, first: SearchRound, work: Work) -> list[Array]:
     """The best minima of the surrogate. Collective.
 
     Each comes with its mirror image, z → −z, which differs only once the sheet starts to lift.
     """
     substrate, count = wanted.spectral, first.starts
     assert substrate is not None
-    controls, found = sifted(wanted, doubling(substrate.order, count), first, comm, stop, _STEPS)
+    controls, found = sifted(wanted, doubling(substrate.order, count), first, work, _STEPS)
     if found[0].misfit > 0.99:  # all but flat, and so no use for any further target
         return drawn(wanted, count)
     starts = drawn(wanted, 1) if substrate.given else []
@@ -61,7 +62,7 @@ def screened(wanted: ControlSet, first: SearchRound, comm: Comm, stop: Stop) -> 
 
 
 def sifted(
-    wanted: ControlSet, sieves: list[Sieve], first: SearchRound, comm: Comm, stop: Stop, steps: int
+    wanted: ControlSet, sieves: list[Sieve], first: SearchRound, work: Work, steps: int
 ) -> tuple[ControlSet, list[Iterate]]:
     """The controls of the last sieve, and the best minima that come through it."""
     setup, count, margin, controls = wanted.setup, first.starts, first.margin, wanted
@@ -70,7 +71,7 @@ def sifted(
     found: list[Iterate] = []
     for stage, fresh, kept in sieves:
         earlier, controls = controls, ControlSet(setup, scales, True, stage)
-        with together(comm):
+        with together(world()):
             surrogate = Surrogate(controls, scales, aims)
         surrogate.caution = surrogate.led * _CAUTION * max(1, (stage.order or 0) / 4) / fraction
         if not surrogate.least_squares:
@@ -81,9 +82,9 @@ def sifted(
         starts += [controls.pack(_fresh(random)) for _ in range(fresh)]
         plain = surrogate.least_squares and not setup.case.process
         care = 0.1 if plain and stage == sieves[-1].stage and stage.order in _PLATEAUS else 1.0
-        found = _distinct(_minimise(surrogate, starts, 2e-3 * care, comm, stop, steps))[:kept]
+        found = _minima(surrogate, starts, 2e-3 * care, work, steps)[:kept]
     near = [b.x for b in found[:count] if b.value <= found[0].value + 2 * margin * surrogate.norm]
-    found = _distinct(_minimise(surrogate, near, 1e-4 * care, comm, stop, steps))
+    found = _minima(surrogate, near, 1e-4 * care, work, steps)
     return controls, [b for b in found if b.value <= found[0].value + margin * surrogate.norm]
 
 
@@ -102,24 +103,25 @@ def _fresh(random: np.random.Generator) -> Callable[[Control], Array]:
     return lambda c: c._draw(random) if isinstance(c, modelled) else c._start(random)
 
 
-def _minimise(
-    surrogate: Surrogate, starts: list[Array], tolerance: float, comm: Comm, stop: Stop, steps: int
+def _minima(
+    surrogate: Surrogate, starts: list[Array], tolerance: float, work: Work, steps: int
 ) -> list[Iterate]:
-    mine = []
-    with together(comm):
-        for index in range(comm.rank, len(starts), comm.size):
-            if surrogate.least_squares and len(starts[index]) <= _DENSE:
-                path = gauss_newton(surrogate, Iterate(starts[index]), tolerance)
-                *_, last = islice(path, 8 if stop.due() else 60)
-            else:
-                last = quasi_newton(
-                    surrogate, starts[index], tolerance, 30 if stop.due() else steps
-                )
-            mine.append((last.value, index, last))
-            if stop.due():
-                break
-    everyone = (result for part in comm.allgather(mine) for result in part)
-    return [last for *_, last in sorted(everyone, key=lambda result: result[:2])]
+    """The distinct minima to which the starts lead, best first."""
+
+    def minimised(start: Array, hurried: bool) -> Screened:
+        haste = _HURRY if hurried else 1
+        if surrogate.least_squares and len(start) <= _DENSE:
+            path = gauss_newton(surrogate, Iterate(start), tolerance)
+            *_, last = islice(path, _DENSE_STEPS // haste)
+        else:
+            last = quasi_newton(surrogate, start, tolerance, steps // haste)
+        return last.x, last.value, last.misfit
+
+    kept: list[Iterate] = []
+    for x, value, misfit in sorted(work.screened(minimised, starts), key=lambda found: found[1]):
+        if not kept or value > _DISTINCT * kept[-1].value + 1e-6:
+            kept.append(Iterate(x, value, misfit))
+    return kept
 
 
 def quasi_newton(surrogate: Surrogate, start: Array, tolerance: float, steps: int) -> Iterate:
@@ -142,11 +144,3 @@ def quasi_newton(surrogate: Surrogate, start: Array, tolerance: float, steps: in
         options=options,
     )
     return Iterate(scale * found.x, surrogate.value(scale * found.x), surrogate.misfit)
-
-
-def _distinct(found: list[Iterate]) -> list[Iterate]:
-    kept: list[Iterate] = []
-    for candidate in found:
-        if not kept or candidate.value > _DISTINCT * kept[-1].value + 1e-6:
-            kept.append(candidate)
-    return kept

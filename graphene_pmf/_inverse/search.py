@@ -9,18 +9,17 @@ import numpy as np
 from .._case.needs import MASKS
 from .._errors import SolveError
 from .._parallel import Comm, on_root, split, together, world
-from .._progress import Progress
 from .._setup.prepared import PreparedCase
-from .._stop import Stop
 from .._types import Array
 from .gauss_newton import gauss_newton
-from .iterate import CARRIED, CONVERGED, Iterate, Journal, merged
+from .iterate import CARRIED, CONVERGED, Iterate
 from .lbfgs import lbfgs
 from .mask_search import masks_found
 from .objective import Fidelity, TapedObjective
 from .plan import SearchRound, is_screened
 from .screen import screened
 from .starts import drawn
+from .work import Work
 
 _RETREATS = (1.0, 0.93, 0.8, 0.6, 0.3, 0.1)  # of the slope, for a start that has no equilibrium
 _MOST_GROWTH = 4.0  # of the strain from one round to the next, however hopeless the target is
@@ -39,13 +38,15 @@ class Candidate:
 class Search:
     """Every method is collective over all ranks, and gives each of them the same answer."""
 
-    def __init__(
-        self, setup: PreparedCase, journal: Journal, stop: Stop, progress: Progress
-    ) -> None:
-        self.setup = setup
-        self.journal, self.stop, self.progress = journal, stop, progress
+    def __init__(self, setup: PreparedCase, work: Work) -> None:
+        self.setup, self.work, self.journal, self.progress = (
+            setup,
+            work,
+            work.journal,
+            work.progress,
+        )
         self.counts: Counter[str] = Counter()
-        self._rounds, self._failure = 0, ""
+        self._rounds, self._failure = 0, "as the checkpoint records"
         self._objective: TapedObjective | None = None
 
     def best(self, rounds: list[SearchRound]) -> Candidate:
@@ -65,8 +66,9 @@ class Search:
         if not starts and is_screened(controls):
             self.progress.stage("screening starts")
             screen = masks_found if MASKS.holds(self.setup) else screened
-            starts = screen(controls, first, world(), self.stop)[: first.starts]
-            if not self.stop.agreed(world()):  # a screen that was cut short is done again
+            starts = screen(controls, first, self.work)[: first.starts]
+            if not self.work.stopped_by:  # or else the next run screens the rest
+                self.journal.forget("screen")
                 for name, x in enumerate(starts):
                     self.journal.note(f"start {name}", Iterate(x, 0.0, 0.0))
                 on_root(self.journal.flush)
@@ -80,7 +82,7 @@ class Search:
         label = f"{fidelity.resolution.effective} divisions"
         if fidelity.fraction != 1:
             label += f", {fidelity.fraction:.0%} of the amplitude"
-        if not self.stop.agreed(comm):
+        if not self.work.stopped_by:
             self.progress.stage(f"{label}: {len(chosen)} start{'s' * (len(chosen) > 1)}")
 
         group, index, groups = split(comm, len(chosen))
@@ -89,15 +91,15 @@ class Search:
             for position, candidate in enumerate(mine):
                 if result := self._minimise(round_, candidate, group, label, position / len(mine)):
                     done.append(result)
-        parts = comm.allgather((done, self.journal.entries) if group.rank == 0 else ([], {}))
-        self.journal.entries = merged([entries for _, entries in parts])
+        self.work.meet()
+        parts = comm.allgather(done if group.rank == 0 else [])
         # Rounding keeps the order of mirror images the same on any number of ranks.
         ranked = sorted(
-            (result for results, _ in parts for result in results),
+            (result for results in parts for result in results),
             key=lambda result: (float(f"{result.step.value:.7g}"), result.name),
         )
         reached = {result.name for result in ranked}
-        if not ranked and not self.stop.agreed(comm):
+        if not ranked and not self.work.stopped_by:
             raise SolveError(
                 "no start has a stable equilibrium, so there is no design "
                 f"({comm.bcast(self._failure)}); lower the load or the target's amplitude"
@@ -119,23 +121,30 @@ class Search:
         def finished(step: Iterate) -> bool:
             return bool(step.ended_by) or step.iteration >= round_.iterations
 
-        def accept(step: Iterate) -> bool:
-            self.journal.note(key, step)
+        def save() -> None:
             with together(comm):
                 if comm.rank == 0:
                     self.journal.flush()
+
+        def accept(step: Iterate) -> bool:
+            self.journal.note(key, step)
+            save()
             self.progress.step(
                 done, f"start {candidate.name + 1}, step {step.iteration}: misfit {step.misfit:.4f}"
             )
-            return not (self.stop.agreed(comm) or finished(step))
+            return not (finished(step) or self.work.halted(comm))
 
-        start = self.journal.last(key)
-        if not (self.stop.agreed(comm) or (start and finished(start))):
+        start, failed = self.journal.last(key), f"{key}, has no equilibrium"
+        if failed in self.journal.entries:
+            return None
+        if not ((start and finished(start)) or self.work.halted(comm)):
             objective = self._posed(round_.fidelity, comm)
             if is_screened(objective.controls):  # any other start may be far from its end
                 objective.controls.anchor(self.carried(candidate, round_.fidelity))
             start = start or self._foothold(objective, candidate)
             if start is None:
+                self.journal.keep(failed, [])
+                save()
                 return None
             if round_.iterations and not start.iteration and objective.settled(start.x):
                 accept(replace(start, misfit=objective.misfit, ended_by=CONVERGED))

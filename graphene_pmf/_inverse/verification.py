@@ -1,7 +1,10 @@
 """Checking a design on a finer mesh, and mending one that does not hold there."""
 
+import hashlib
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +18,11 @@ from .._mechanics.view import Regime
 from .._parallel import world
 from .._quantities.extrapolation import GridFields, coarser_mesh
 from .._quantities.simulation import Findings, Simulation
-from .._setup.operating_points import OperatingPoint, operating_points
+from .._setup.operating_points import operating_points
 from .._setup.resolution import AGREEMENT, Resolution, extrapolates, for_contact
 from .._types import Array
 from .iterate import BUCKLED, WEAKENED
+from .objective import Fidelity
 from .plan import SearchRound, limits, must_line
 from .search import Candidate, Search
 
@@ -30,36 +34,39 @@ _LOWERING_SPACING = 0.36  # nm between nodes, which just resolves the true adhes
 _GENTLER = 0.8  # of the peeling energy, after a lowered sheet has failed to line a design
 
 
+class States(NamedTuple):
+    """A design at one operating point, freshly solved."""
+
+    finer: Simulation  # on a mesh twice as fine as its own
+    own: Simulation  # on its own mesh; only the first operating point needs that
+    better: GridFields | None  # the fields that two meshes give, if they are extrapolated
+
+
 @dataclass(frozen=True, eq=False)
 class VerifiedDesign:
-    """A design, freshly solved on a mesh twice as fine as its own."""
+    """What the finer mesh says of a design."""
 
     candidate: Candidate
-    simulation: Simulation  # solved afresh on its own mesh, at the first operating point
-    finer: Simulation  # the same on the finer mesh
-    better: GridFields | None  # the fields that both give, if they are extrapolated
-    findings: list[Findings]  # on the finer mesh, at each operating point
+    x: Array
+    states: States | None  # at the first operating point, unless an earlier run solved them
+    findings: list[Findings]  # at each operating point
     measured: dict[str, float]
     wanted: dict[str, float]  # the limits
     excess: float  # the greatest ratio of a measured value to its limit
-
-    @property
-    def misfit(self) -> float:
-        return float(np.sqrt(np.mean([found.score**2 for found in self.findings])))
-
-    @property
-    def resolved(self) -> bool:
-        """Whether the finer mesh bears out what the optimiser saw, and what the result shows."""
-        if not self.simulation.needs_stability or self.candidate.step.ended_by == BUCKLED:
-            return True  # the optimiser saw the flat sheet, and no mesh would mend that
-        if self.better and MASKS.holds(self.simulation.model.setup):
-            return True  # it is the exported file that differs, and no mesh would mend that
-        shown = 0 if self.better else abs(self.findings[0].score - self.simulation.findings().score)
-        return abs(self.misfit - self.candidate.step.misfit) < AGREEMENT and shown < 3 * AGREEMENT
+    resolved: bool  # whether it bears out what the optimiser saw, and what the result shows
 
 
 def settle(search: Search, last: SearchRound, best: Candidate) -> VerifiedDesign:
-    """The best design that holds on the finer mesh. Collective.
+    """The best design that holds on the finer mesh, with its states. Collective."""
+    verified = _mended(search, last, best)
+    states = verified.states or _solved(search, verified.candidate.fidelity, verified.x, 0)
+    if states is None:
+        raise SolveError("the checkpoint's design does not hold; run without --resume")
+    return replace(verified, states=states)
+
+
+def _mended(search: Search, last: SearchRound, best: Candidate) -> VerifiedDesign:
+    """Verify the design, and minimise again for as long as that finds fault with it.
 
     Where a limit is passed, the minimisation aims lower by as much. Where the two meshes disagree,
     the optimiser has been exploiting the coarser one, and the design moves to the finer.
@@ -71,7 +78,7 @@ def settle(search: Search, last: SearchRound, best: Candidate) -> VerifiedDesign
         fidelity = last.fidelity
         verified = _verify(search, last, best, wanted, search.carried(best, fidelity))
         tried += [verified] if verified else []
-        if search.stop.agreed(world()) or attempt == _ATTEMPTS - 1:
+        if search.work.stopped_by or attempt == _ATTEMPTS - 1:
             break
         aims = wanted | fidelity.aims
         for name, value in verified.measured.items() if verified else ():
@@ -89,10 +96,9 @@ def settle(search: Search, last: SearchRound, best: Candidate) -> VerifiedDesign
             and finer.affordable(setup)
             and finer.finer().allowed(setup)
         )
-        if refine:
-            refinements += 1
-        elif aims == fidelity.aims:
+        if (not refine and aims == fidelity.aims) or search.work.halted(world()):
             break
+        refinements += refine
         fidelity = replace(fidelity, aims=aims, resolution=finer if refine else fidelity.resolution)
         last = replace(last, fidelity=fidelity, starts=1)
         try:
@@ -106,7 +112,9 @@ def settle(search: Search, last: SearchRound, best: Candidate) -> VerifiedDesign
     # What a finer mesh finds is the truer, so it wins unless it is clearly worse.
     return min(
         holding,
-        key=lambda v: v.misfit - AGREEMENT * np.log2(v.candidate.fidelity.resolution.effective),
+        key=lambda v: (
+            _score(v.findings) - AGREEMENT * np.log2(v.candidate.fidelity.resolution.effective)
+        ),
     )
 
 
@@ -137,12 +145,47 @@ def _verify(
 ) -> VerifiedDesign | None:
     """None if there is no stable equilibrium. If a lowered sheet would not line the design, that
     adds a limit on the peeling energy to `wanted`."""
-    setup, resolution = search.setup, last.fidelity.resolution.finer()
-    search.release()
-    search.progress.stage(f"verifying on {resolution.effective} divisions")
-    controls = last.fidelity.controls(setup, as_made=True)
+    setup, fidelity, states = search.setup, last.fidelity, None
+    controls, digest = fidelity.controls(setup, as_made=True), hashlib.sha256(x.tobytes())
+    name = f"design {digest.hexdigest()[:16]} on {fidelity.resolution.effective} divisions"
 
-    def begun(point: OperatingPoint, resolution: Resolution) -> Simulation:
+    def at_point(index: int) -> list[Any]:
+        nonlocal states
+        states = None  # free the last point's meshes
+        states = _solved(search, fidelity, x, index)
+        return _as_rows(states, must_line(controls)) if states else []
+
+    findings: list[Findings] = []
+    strains, peelings = [], []
+    for index in reversed(range(len(operating_points(setup)))):
+        if not (rows := search.work.once(f"{name}, point {index}", partial(at_point, index))):
+            return None
+        scores, misfits, numbers, (strain, peeling), (shown, buckled, exempt) = rows
+        findings.insert(0, Findings(scores[0], scores[1], misfits, numbers))
+        strains.append(strain)
+        peelings.append(peeling)
+    candidate = _ended(candidate, BUCKLED) if buckled else candidate
+    agrees = abs(_score(findings) - candidate.step.misfit) < AGREEMENT and shown < 3 * AGREEMENT
+    peeling = max(peelings)
+    measured = controls.surface_extremes(x) | {"max_strain": max(strains), "peeling": peeling}
+    if LINES < peeling <= _SLACK * wanted.get("peeling", np.inf):
+        [[lines]] = search.work.once(f"{name}, lowered", lambda: [[_lines(search, controls, x)]])
+        if not lines:
+            wanted["peeling"] = max(_GENTLER * peeling, LINES / _SLACK)
+    excess = max(measured[name] / limit for name, limit in wanted.items())
+    candidate = replace(candidate, fidelity=fidelity)
+    resolved = agrees or exempt or candidate.step.ended_by == BUCKLED
+    return VerifiedDesign(candidate, x, states, findings, measured, wanted, excess, resolved)
+
+
+def _solved(search: Search, fidelity: Fidelity, x: Array, index: int) -> States | None:
+    """The states at the operating point of this index; None if there is no stable one."""
+    setup, mesh = search.setup, fidelity.resolution
+    search.release()
+    search.progress.stage(f"verifying on {mesh.finer().effective} divisions")
+    controls, point = fidelity.controls(setup, as_made=True), operating_points(setup)[index]
+
+    def begun(resolution: Resolution) -> Simulation:
         simulation = Simulation(controls, point, resolution, world(), search.counts)
         whole = controls.may_leave_contact or simulation.may_be_unstable
         simulation.effort = Effort.FULL if whole else Effort.PRESSED
@@ -156,42 +199,39 @@ def _verify(
             return False
         return simulation.model.newton.stable
 
-    findings: list[Findings] = []
-    strain, peeling = 0.0, 0.0
-    for point in reversed(operating_points(setup)):
-        finer = own = better = None  # free the last point's meshes
-        if not holds(finer := begun(point, resolution)):
-            return None
-        smooth = extrapolates(setup) and finer.model.plate.regime is Regime.SMOOTH
-        if smooth and (fields := GridFields.of(finer)) and (mesh := coarser_mesh(finer)):
-            better = fields.improved(finer, own := begun(point, mesh))
-        findings.insert(0, better.findings if better else finer.findings())
-        strain = max(strain, max_strain(finer.model))
-        if must_line(controls):
-            peeling = max(peeling, finer.model.plate.support.peeling())
-    assert finer is not None
-    if own is None or own.model.resolution.effective != last.fidelity.resolution.effective:
-        own = begun(point, last.fidelity.resolution)
-    if not holds(own):
+    if not holds(finer := begun(mesh.finer())):
         return None
-    if own.may_be_unstable and own.needs_stability and own.model.plate.regime is not Regime.SMOOTH:
-        candidate = _ended(candidate, BUCKLED)
-    measured = controls.surface_extremes(x) | {"max_strain": strain, "peeling": peeling}
-    if LINES < peeling <= _SLACK * wanted.get("peeling", np.inf) and not _lines(
-        search, controls, x
-    ):
-        wanted["peeling"] = max(_GENTLER * peeling, LINES / _SLACK)
-    excess = max(measured[name] / limit for name, limit in wanted.items())
-    return VerifiedDesign(
-        replace(candidate, fidelity=last.fidelity),
-        own,
-        finer,
-        better,
-        findings,
-        measured,
-        wanted,
-        excess,
-    )
+    own, better = finer, None
+    smooth = extrapolates(setup) and finer.model.plate.regime is Regime.SMOOTH
+    if smooth and (fields := GridFields.of(finer)) and (coarser := coarser_mesh(finer)):
+        better = fields.improved(finer, own := begun(coarser))
+    if index:
+        return States(finer, finer, better)
+    if own.model.resolution.effective != mesh.effective:
+        own = begun(mesh)
+    return States(finer, own, better) if holds(own) else None
+
+
+def _as_rows(states: States, peels: bool) -> list[Any]:
+    """All that the search needs to know of the states, as the journal keeps it."""
+    finer, own, better = states
+    found = better.findings if better else finer.findings()
+    peeling = finer.model.plate.support.peeling() if peels else 0.0
+    shown = 0.0 if better else abs(found.score - own.findings().score)
+    buckled = own.may_be_unstable and own.model.plate.regime is not Regime.SMOOTH
+    # No mesh helps if the optimiser saw a flat sheet, or if it is the exported file that differs.
+    exempt = not own.needs_stability or bool(better and MASKS.holds(own.model.setup))
+    return [
+        [found.score, found.misfit],
+        found.misfits,
+        [float(number) for number in found.numbers],
+        [float(max_strain(finer.model)), float(peeling)],
+        [shown, buckled and own.needs_stability, exempt],
+    ]
+
+
+def _score(findings: list[Findings]) -> float:
+    return float(np.sqrt(np.mean([found.score**2 for found in findings])))
 
 
 def _ended(candidate: Candidate, reason: str) -> Candidate:

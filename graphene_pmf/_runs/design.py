@@ -38,7 +38,7 @@ def design(
         case: What is wanted, and what may be varied.
         controls: Controls of your own. With any, the built-in ones are varied only if
             `design.controls` lists them.
-        checkpoint: A directory in which to record every accepted step.
+        checkpoint: A directory in which to record the work as it is done.
         resume: Whether to carry on from that record.
         max_time: Seconds after which the search ends. Verification comes on top.
         progress: Whether to report on stderr.
@@ -75,12 +75,13 @@ def run_design(
     from .._inverse.plan import plan
     from .._inverse.search import Search
     from .._inverse.verification import settle
+    from .._inverse.work import Work
     from .assessment import finished
     from .outcome import design_result
 
     journal = open_journal(directory, controls, resume)
     with Progress(show and comm.rank == 0) as progress:
-        search, rounds = Search(setup, journal, stop, progress), plan(controls)
+        search, rounds = Search(setup, Work(journal, stop, progress)), plan(controls)
         if resume:
             progress.stage("resuming" if journal.entries else "no checkpoint yet: starting afresh")
         best, searched = search.best(rounds), time.perf_counter()

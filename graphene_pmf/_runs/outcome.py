@@ -33,11 +33,12 @@ _LINING = "the steepest slopes that a lowered sheet lines (design.partial_contac
 
 def design_result(search: Search, verified: VerifiedDesign) -> Result:
     """The result on the design's own mesh, at the first operating point. Collective."""
-    setup, simulation = search.setup, verified.simulation
+    assert verified.states is not None
+    setup, (finer, simulation, better) = search.setup, verified.states
     controls, x = simulation.controls, simulation.x
     search.progress.stage("checking the design")
-    better, case = verified.better, _at_point(controls.to_case(x), simulation.point)
-    shown, other = (verified.finer, simulation) if better else (simulation, verified.finer)
+    case = _at_point(controls.to_case(x), simulation.point)
+    shown, other = (finer, simulation) if better else (simulation, finer)
     result, _ = assess(shown, better, case, "design")
     summary, step, power = result.summary, verified.candidate.step, order(simulation)
     factor = error_per_change(shown, other.model.resolution)
@@ -49,8 +50,8 @@ def design_result(search: Search, verified: VerifiedDesign) -> Result:
     summary["max_strain"] = strain
     summary["uncertainty"]["max_strain"] *= ratio
     warn_if_useless(result)
-    summary["stopped_by"] = search.stop.reason
-    summary["ended_by"] = _ending(search, verified)
+    summary["stopped_by"] = stopped_by = search.work.stopped_by
+    summary["ended_by"] = _ending(stopped_by, simulation, step.ended_by)
     summary["converged"] = summary["ended_by"] == CONVERGED
     if not summary["converged"]:
         result.warnings.append(f"the search has not converged: {summary['ended_by']}")
@@ -95,7 +96,7 @@ def design_result(search: Search, verified: VerifiedDesign) -> Result:
         summary["mean_misfit"] = (
             None if result.misfit is None else float(np.mean([m for _, m in errors]))
         )
-    if not search.stop.reason and result.misfit is not None:
+    if not stopped_by and result.misfit is not None:
         summary["sensitivity"] = _sensitivity(simulation)
     assess_process(result, controls, x)
     summary["history"] = list(verified.candidate.history)
@@ -131,19 +132,18 @@ def _shortfalls(result: Result, controls: ControlSet, limited: bool) -> Iterator
             yield f"the design hardly matches {name}, with a misfit of {misfit:.3f}; {how}"
 
 
-def _ending(search: Search, verified: VerifiedDesign) -> str:
+def _ending(stopped_by: str | None, simulation: Simulation, ended_by: str) -> str:
     """Why the search ended."""
-    if search.stop.reason:
-        return f"it was stopped by {search.stop.reason} at this design, and --resume carries on"
-    simulation = verified.simulation
-    for control in search.setup.own_controls:
+    if stopped_by:
+        return f"it was stopped by {stopped_by} at this design, and --resume carries on"
+    for control in simulation.model.setup.own_controls:
         moves = simulation.input_derivative().moves(simulation.controls.slices[control])
         if not any(world().allgather(moves)):
             return (
                 f"control {control.name!r} has no gradient, since a small change in it changes no "
                 "load; apply must be smooth in the values"
             )
-    return verified.candidate.step.ended_by or "it took design.max_iterations steps"
+    return ended_by or "it took design.max_iterations steps"
 
 
 def _at_point(case: Case, point: OperatingPoint) -> Case:
