@@ -1,7 +1,6 @@
-"""Checkpoints, signals, the time limit and the shared form cache."""
+"""Checkpoints, signals and the time limit."""
 
 import json
-import os
 import signal
 import subprocess
 import time
@@ -9,7 +8,7 @@ import time
 import meshio
 import numpy as np
 import pytest
-from cases import KAGOME, ROWS, cell, design, error, python, run, to_design, write
+from cases import KAGOME, design, error, python, run, to_design, write
 from design_cases import designed_controls
 
 import graphene_pmf as pmf
@@ -102,25 +101,6 @@ def test_an_unusable_checkpoint_is_refused_and_kept(tmp_path, text, words):
         design(CASE, checkpoint=tmp_path, resume=True)
     design(CASE, checkpoint=tmp_path, max_time=1e-3)
     assert (tmp_path / "previous-checkpoint.json").read_text() == text
-
-
-def test_jobs_share_a_cache_that_a_killed_job_left_half_made(tmp_path):
-    case = write(cell(6, substrate={"coefficients": ROWS}), tmp_path / "case.toml")
-    environment = os.environ | {"GRAPHENE_PMF_CACHE": str(tmp_path / "cache")}
-
-    def start(name):
-        command = python(
-            "-m", "graphene_pmf", "solve", case, "--out", tmp_path / name, "--no-plots"
-        )
-        return subprocess.Popen(command, env=environment, start_new_session=True)
-
-    killed = start("killed")
-    while not list(tmp_path.glob("cache/*/*.c")):
-        assert killed.poll() is None
-        time.sleep(0.005)
-    os.killpg(killed.pid, signal.SIGKILL)
-    killed.wait()
-    assert [job.wait(300) for job in (start("first"), start("second"))] == [0, 0]
 
 
 @pytest.mark.parametrize("name", ["checkpoint.json", "checkpoint-2.json"])

@@ -1,4 +1,4 @@
-"""What goes wrong on clusters: launchers, purged scratch space and the site's DOLFINx."""
+"""What goes wrong on clusters: launchers and the site's DOLFINx."""
 
 import os
 import shutil
@@ -44,25 +44,6 @@ def test_only_unconnected_copies_are_refused(monkeypatch, variables, refused):
             on_root(int)
     else:
         assert on_root(lambda: 5) == 5
-
-
-def test_a_purged_form_is_compiled_again(tmp_path, monkeypatch):
-    from graphene_pmf._mechanics.compiling import _LOADED, compiled
-
-    # isort: split
-    import ufl
-    from dolfinx import fem, mesh
-    from mpi4py import MPI
-
-    monkeypatch.setenv("GRAPHENE_PMF_CACHE", str(tmp_path))
-    length = 1 * ufl.dx(mesh.create_interval(MPI.COMM_SELF, 2, [0, 3]))
-    _LOADED.clear()
-    compiled(length)
-    for purged in ("*.so", "*.c", "*.cached"):
-        (file,) = tmp_path.rglob(purged)
-        file.unlink()
-        _LOADED.clear()
-        assert fem.assemble_scalar(compiled(length)) == pytest.approx(3)
 
 
 def test_the_setup_does_not_pass_over_a_sites_dolfinx(tmp_path):

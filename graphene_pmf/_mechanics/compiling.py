@@ -1,100 +1,139 @@
-"""Compiling forms into a cache that several jobs can share.
+"""Compiling forms into a cache that any number of jobs can share, without locks.
 
-Each form has a folder of its own there. FFCx lists the folder whenever it loads a form, which is
-slow if that holds thousands of files, and jobs that compile different forms need not take turns.
+FFCx writes a form's C code, and the C compiler makes a plain library of it. `fem.form` is
+slower, since it builds a Python extension, and in its cache a killed job blocks all the others.
 """
 
-import fcntl
 import os
-from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import reduce
+import platform
+import shutil
+import signal
+import subprocess
+import sysconfig
+import time
+from contextlib import suppress
+from functools import cache, reduce
+from hashlib import sha256
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import SimpleNamespace
 from typing import Any
 
+import basix
+import cffi
+import ffcx
 import numpy as np
 import ufl
 from dolfinx import fem, jit
+from ffcx.codegeneration import get_include_path, get_signature
 
 from .._errors import InputError
-from .._parallel import Comm, together
+from .._parallel import together
+from . import versions
 
-# The kernels that this process has loaded, by their form's signature and the places of the
+# With gcc these compile no slower than -O2, and give kernels that are a fifth quicker.
+_FLAGS = "-std=c17 -fPIC -shared -O1 -ftree-vectorize -funroll-loops -fno-math-errno"
+_ABANDONED = 24 * 3600  # seconds after which an unfinished entry must be a killed job's
+
+# The libraries that this process has loaded, by their form's signature and the places of the
 # functions by which it is differentiated. They hold no mesh.
-_LOADED: dict[tuple[Any, ...], tuple[Any, Any]] = {}
+_LOADED: dict[tuple[Any, ...], Any] = {}
 
 
 def compiled(form: ufl.Form, *functions: fem.Function) -> fem.Form:
     """The form, or its derivative by each of its `functions` in turn, to assemble. Collective."""
-    mesh, coefficients = form.ufl_domains()[0].ufl_cargo(), form.coefficients()
+    mesh, coefficients, constants = versions.mesh_of(form), form.coefficients(), form.constants()
     key = form.signature(), *map(coefficients.index, functions)
-    on_all_cells = all(
-        (integral.integral_type(), integral.subdomain_id()) == ("cell", "everywhere")
+    if not all(mesh.comm.allgather(key in _LOADED)):
+        for turn in (mesh.comm.rank == 0, True):  # one rank compiles, and the others find it done
+            with together(mesh.comm):
+                if turn and key not in _LOADED:
+                    _LOADED[key] = _library(reduce(ufl.derivative, functions, form))
+
+    # DOLFINx searches the form for its coefficients and constants. A list of them is quicker.
+    terminals = ufl.classes.ExprList(*coefficients, *constants)
+    kernel, module = _LOADED[key].form_pmf_0[0], SimpleNamespace(ffi=_ffi())
+    subdomains = {
+        fem.IntegralType[integral.integral_type()]: integral.subdomain_data()
         for integral in form.integrals()
-    )
-    if not all(mesh.comm.allgather(on_all_cells and key in _LOADED)):
-        derivative = reduce(ufl.derivative, functions, form)
-        with _cache(derivative.signature()[:16], mesh.comm) as options:
-            ready = fem.form(derivative, jit_options=options)
-        _LOADED[key] = ready.ufcx_form, ready.module
-        return ready
-
-    kernel, module = _LOADED[key]
-    used = kernel.original_coefficient_positions
-    bound = fem.form_cpp_class(np.float64)(
-        [module.ffi.cast("uintptr_t", module.ffi.addressof(kernel))],
-        [each.ufl_function_space()._cpp_object for each in (*form.arguments(), *functions)],
-        [coefficients[used[i]]._cpp_object for i in range(kernel.num_coefficients)],
-        [constant._cpp_object for constant in form.constants()],
-        {},
-        [],
+        if integral.subdomain_data()
+    }
+    return fem.create_form(
+        fem.forms.CompiledForm(terminals, kernel, module, "", np.float64),
+        [each.ufl_function_space() for each in (*form.arguments(), *functions)],
         mesh,
+        subdomains,
+        {each: each for each in coefficients},
+        {each: each for each in constants},
     )
-    return fem.Form(bound, kernel, module=module)
 
 
-@contextmanager
-def _cache(folder: str, comm: Comm) -> Iterator[dict[str, Any]]:
-    """Hold the folder's lock, so that one job compiles a form and the others find it done."""
-    cache = Path(
-        os.environ.get("GRAPHENE_PMF_CACHE") or jit.get_options()["cache_dir"] / "graphene-pmf"
-    )
-    directory = cache / folder
-    with ExitStack() as held:
-        with together(comm):
-            if comm.rank == 0:
-                try:
-                    directory.mkdir(parents=True, exist_ok=True)
-                    lock = held.enter_context(open(directory / "lock", "ab", buffering=0))
-                except OSError as error:
-                    raise InputError(
-                        f"cannot write the form cache {cache}: {error.strerror}; "
-                        "set GRAPHENE_PMF_CACHE to a writable directory"
-                    ) from None
-                locked = False
-                with suppress(OSError):  # a file system without locks relies on FFCx's waiting
-                    fcntl.flock(lock, fcntl.LOCK_EX)
-                    locked = True
-                _clear_incomplete(directory, locked)
-        yield {"cache_dir": directory, "timeout": 600}
+def _library(form: ufl.Form) -> Any:
+    """The form's kernels, which are compiled first if the cache lacks them or they will not load.
 
-
-def _clear_incomplete(directory: Path, locked: bool) -> None:
-    """Remove each form that lacks its source, its library or the mark that it is done.
-
-    A killed job leaves a source with no mark, for which FFCx would wait in vain. A purge of scratch
-    space may take any of the three, and FFCx then fails. Without the lock, a form that has no mark
-    may be another job's work in progress, and is left.
+    An entry is a folder with one file, made in private and then renamed, so it is whole or absent.
+    A rename never replaces a folder that has a file, which a job on another node may be using.
     """
-    endings = defaultdict(set)
-    for name in os.listdir(directory):
-        module, _, ending = name.partition(".")
-        if module.startswith("libffcx_"):
-            endings[module].add(ending)
-    for module, present in endings.items():
-        complete = {"c", "c.cached"} <= present and any(e.endswith("so") for e in present)
-        if not complete and (locked or "c.cached" in present):
-            for ending in present - {"c.failed"}:  # which shows why a compilation failed
-                with suppress(OSError):
-                    (directory / f"{module}.{ending}").unlink()
+    options = ffcx.get_options({"scalar_type": "float64"})
+    flags = f"{_FLAGS} {os.environ.get('CFLAGS', '')}".strip()
+    makers = ffcx.__version__, get_signature(), ufl.__version__, basix.__version__
+    identity = form.signature(), makers, options, flags, platform.system(), platform.machine()
+    home = os.environ.get("GRAPHENE_PMF_CACHE") or jit.get_options()["cache_dir"] / "graphene-pmf"
+    library = Path(home, sha256(repr(identity).encode()).hexdigest()[:32], "form.so").absolute()
+    try:
+        if library.exists():
+            with suppress(OSError):
+                return _ffi().dlopen(str(library))
+            library.unlink(missing_ok=True)
+        (unfinished := Path(home, "unfinished").absolute()).mkdir(parents=True, exist_ok=True)
+        for folder in unfinished.iterdir():
+            with suppress(OSError):  # another job may have just removed it
+                if time.time() - folder.stat().st_mtime > _ABANDONED:
+                    shutil.rmtree(folder)
+        with TemporaryDirectory(dir=unfinished, ignore_cleanup_errors=True) as private:
+            made = _build(versions.c_code(form, options), flags, Path(private))
+            with suppress(OSError):  # another job was quicker
+                made.parent.rename(library.parent)
+            return _ffi().dlopen(str(library if library.exists() else made))
+    except OSError as error:
+        raise InputError(
+            f"cannot use the form cache {home}: {error.strerror or error}; set GRAPHENE_PMF_CACHE "
+            "to a writable directory from which programs may run"
+        ) from None
+
+
+def _build(code: str, flags: str, folder: Path) -> Path:
+    """Make a library of the code, alone in a new folder within this one.
+
+    Slurm and Ctrl-C signal the compiler too, and a design must go on to its next checkpoint. The
+    signals are both ignored and blocked, since a shell script unblocks them and clang heeds them.
+    """
+    source, library = folder / "form.c", folder / "entry" / "form.so"
+    source.write_text(code)
+    library.parent.mkdir()
+    compiler = os.environ.get("CC") or sysconfig.get_config_var("CC")
+    script = f'trap "" INT TERM USR1; exec {compiler} {flags} -I"$1" "$2" -o "$3" -lm'
+    command = ["sh", "-c", script, "sh", get_include_path(), source, library]
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM, signal.SIGUSR1})
+    try:
+        job = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, errors="replace")
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    complaint = job.communicate()[1]
+    if job.returncode:
+        raise InputError(
+            f"{compiler} could not compile a form; install a C compiler, or name one in CC. "
+            f"It ended with status {job.returncode}: {complaint[-500:].strip()}"
+        )
+    with open(library, "ab") as file:
+        os.fsync(file.fileno())  # or a node that crashes could publish half a file
+    return library
+
+
+@cache
+def _ffi() -> Any:
+    """What opens a library, and reads the description of its form."""
+    ffi, header = cffi.FFI(), Path(get_include_path(), "ufcx.h").read_text()
+    struct = header[header.index("typedef struct ufcx_form") : header.index("} ufcx_form;")]
+    ffi.cdef(f"typedef ... ufcx_integral; {struct}}} ufcx_form; extern ufcx_form *form_pmf_0;")
+    return ffi
