@@ -1,4 +1,8 @@
-"""The tables of docs/accuracy.md, from the tests' independent solvers: `make accuracy`.
+"""The figures of docs/accuracy.md, from the tests' independent solvers: `make accuracy`.
+
+The truth for friction is a collocation solver in which the relief grows from flat, and the friction
+opposes the slip of each step. That for a blister is an axisymmetric membrane without adhesion. The
+default adhesion would draw the sheet round the hole's edge, and lower the blister by 3 to 6 %.
 
 Every figure is held to the documented one, and the exit status is 1 if any is missed.
 `python benchmarks/accuracy.py forward flakes` runs only those parts.

@@ -1,4 +1,6 @@
-"""The refined model against atoms that LAMMPS relaxes: the first table of docs/validation.md.
+"""The refined model against atoms that LAMMPS relaxes, for docs/validation.md.
+
+The atoms' B is the curl of the place of their Dirac point, from hoppings t0 exp(−c (l/a − 1)).
 
 `python benchmarks/accuracy_atoms.py LMP` takes the path of LAMMPS's program, which `make accuracy`
 installs. The exit status is 1 if B differs from that of the atoms by more than 1 %.

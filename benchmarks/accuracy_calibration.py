@@ -1,4 +1,9 @@
-"""The figures of docs/calibration.md. The exit status is 1 if one misses its limit."""
+"""Calibration, for docs/accuracy.md. The exit status is 1 if a figure misses its limit.
+
+A tip of radius R adds R s²/2 to the height where the slope is s. Nothing in a scan tells that from
+the sample's own shape, so the fit takes it for the process without getting worse. On a gentle
+relief the errors of depth and resolution that it causes offset each other.
+"""
 
 import sys
 import tempfile

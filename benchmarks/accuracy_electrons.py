@@ -1,4 +1,4 @@
-"""The tables of docs/bands.md and docs/crystals.md. The exit status is 1 if a figure is missed.
+"""Bands and funnels, for docs/electrons.md. The exit status is 1 if a figure is missed.
 
 `python benchmarks/accuracy_electrons.py lattice` runs only that part.
 """

@@ -1,4 +1,4 @@
-"""The masks of docs/masks.md. The exit status is 1 if a figure misses its limit.
+"""The masks of docs/accuracy.md. The exit status is 1 if a figure misses its limit.
 
 Each exported file is etched and rounded here, and solved by the collocation solver.
 Name some of the functions below as arguments to run only those.

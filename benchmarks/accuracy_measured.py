@@ -1,4 +1,4 @@
-"""The refined model beside published measurements: the later tables of docs/validation.md.
+"""The refined model beside published measurements, for docs/validation.md.
 
 Where the two agree, the measurement is the limit. Where they do not, the figure is held to the
 one in the manual, so that the page stays true. The exit status is 1 if any is missed.
@@ -46,7 +46,11 @@ def tip() -> None:
 
 
 def softening() -> None:
-    """In uniaxial tension the stress is E ε + D ε², and the energy E ε²/2 + D ε³/3."""
+    """In uniaxial tension the stress is E ε + D ε², and the energy E ε²/2 + D ε³/3.
+
+    Our D is the curvature at small strain. The measured one is of a single parabola up to the
+    breaking strength, which is then E²/4|D|.
+    """
     strains = np.array([0.002, 0.004])
     for name, angle, quoted in ("zigzag", 0, -1336), ("armchair", 30, -1237):
         energies = []
@@ -62,7 +66,10 @@ def softening() -> None:
 
 
 def drum() -> None:
-    """The tension at the centre is half the pressure times the radius of curvature."""
+    """The tension at the centre is half the pressure times the radius of curvature.
+
+    The measurement is that of drums without crumples, which the model lacks.
+    """
     result = pmf.solve(disc(5000, sheet=REFINED, load={"pressure": "0.5 bar"}))
     squares = np.sum((result.fields["xy_nm"] + result.fields["displacement_nm"][:, :2]) ** 2, 1)
     inner = squares < 1500**2
@@ -81,6 +88,7 @@ def blister(nm: float, aspect: float, **substrate: str) -> dict:
 
 
 def bubbles() -> None:
+    """The ratio goes as the fourth root of the adhesion energy, which was chosen to give 0.11."""
     found = [blister(nm, 0.11, adhesion_energy="0.055 J/m^2") for nm in (50, 400)]
     small, large = (bubble["height_nm"] / bubble["radius_nm"] for bubble in found)
     held(abs(small / large - 1), 0.05, ".1%")
@@ -103,7 +111,13 @@ def gap() -> None:
 
 
 def spheres() -> None:
-    """A laser's spot covers many spheres, so Raman sees the mean over the area of half of tr ε."""
+    """A laser's spot covers many spheres, so Raman sees the mean over the area of half of tr ε.
+
+    A membrane that adheres has no length of its own, so only the compressed part between the
+    spheres depends on their size. Between small ones the bending stiffness bears that compression,
+    which lowers the mean, and between large ones wrinkles shed it. Above about 50 nm the mesh
+    relaxes the wrinkles without following them, so the true rise is probably more gradual.
+    """
     slack, weak = {"prestrain": "-1 %"}, {"adhesion_energy": "0.05 J/m^2"}
     rubbing = {"shear_strength": "1.64 MPa"}
     for name, sheet, substrate, quoted in (
@@ -129,7 +143,13 @@ def spheres() -> None:
 
 
 def buckled() -> None:
-    """The period is 14 nm. The relief of three cosines is 4.5 times the height of each."""
+    """The period is 14 nm. The relief of three cosines is 4.5 times the height of each.
+
+    An electron's orbit is then as wide as a peak of B, so a spectrum shows less than the peak. For
+    peaks of 300 T the two principal strains must differ by 3.8 % rms. A relief that a half turn
+    about a crest leaves unchanged has no field on that crest. On a flat substrate, smooth waves of
+    this period would need an adhesion 2,000 times weaker.
+    """
 
     def sheet(relief: float = 0, prestrain: float = 0, **substrate: str) -> pmf.Result:
         rows = [[m, n, relief / 4.5, 0] for m, n in ((1, 0), (0, 1), (1, 1))] if relief else None

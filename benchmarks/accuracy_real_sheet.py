@@ -1,4 +1,4 @@
-"""The tables of docs/left-out.md, and the designs for a real sheet in docs/design.md.
+"""The estimates in `left_out`, and the designs for a real sheet, for docs/accuracy.md.
 
 The exit status is 1 if a figure is missed. `python benchmarks/accuracy_real_sheet.py designs` runs
 only that part.

@@ -1,4 +1,4 @@
-"""The large scans of docs/scans.md. The exit status is 1 if a figure misses its limit."""
+"""The large scans of docs/accuracy.md. The exit status is 1 if a figure misses its limit."""
 
 import sys
 import tempfile

@@ -1,4 +1,4 @@
-"""Whether a result's `uncertainty` covers its error: a table of docs/accuracy.md.
+"""Whether a result's `uncertainty` covers its error, for docs/accuracy.md.
 
 Each entry is the error over the uncertainty, and must be below 2. The truth is the collocation
 solver's, a closed form, or else the same case on a finer mesh, whose own uncertainty is added in

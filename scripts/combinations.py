@@ -1,6 +1,10 @@
-"""Print the tables of docs/combinations.md from what the schema and the controls declare."""
+"""Print the list of docs/combinations.md from what the schema and the controls declare.
+
+With `--idle` it prints instead what each key needs in order to have an effect.
+"""
 
 import json
+import sys
 import typing
 from collections import defaultdict
 
@@ -20,23 +24,24 @@ def tables_in(annotation):
 def declared(table, prefix=""):
     """Each key with each of its needs."""
     for name, field in table.model_fields.items():
+        inner = list(tables_in(field.annotation))
         for need in (mark for mark in field.metadata if isinstance(mark, Needs)):
-            yield prefix + name + (f" = {json.dumps(need.when)}" if need.when else ""), need
-        for inner in tables_in(field.annotation):
-            yield from declared(inner, f"{prefix}{name}.")
+            key = prefix + name + (f" = {json.dumps(need.when)}" if need.when else "")
+            brackets = bool(inner) + (typing.get_origin(field.annotation) is list and bool(inner))
+            yield f"`{'[' * brackets}{key}{']' * brackets}`", need
+        for each in inner:
+            yield from declared(each, f"{prefix}{name}.")
 
 
 needs = list(declared(Case))
 for kind in BUILT_IN:
-    masks = " with process.levels" * (kind.__name__ == "MaskSubstrate")
-    needs.append((f'design.controls = ["{kind.key}"]{masks}', Needs(*kind.to_design)))
-for sort in (Needs, ActsWith):
-    keys = defaultdict(dict)
-    for key, need in needs:
-        for condition in need.conditions if type(need) is sort else ():
-            keys[condition.wording][f"`{key}`"] = None
-    print(f"| Without | {'These are refused' if sort is Needs else 'These have no effect'} |")
-    print("|---|---|")
-    for wording, names in keys.items():
-        print(f"| {wording[0].upper()}{wording[1:]} | {', '.join(names)} |")
-    print()
+    what = "masks" if kind.__name__ == "MaskSubstrate" else f"`{kind.key}`"
+    # That a control needs its own table goes without saying.
+    others = [need for need in kind.to_design if f"[{kind.key}]" not in need.wording]
+    needs.append((f"designing {what}", Needs(*others)))
+sort, keys = ActsWith if "--idle" in sys.argv else Needs, defaultdict(dict)
+for key, need in needs:
+    for condition in need.conditions if type(need) is sort else ():
+        keys[condition.wording][key] = None
+for wording, names in keys.items():
+    print(f"- **{wording[0].upper()}{wording[1:]}**: {', '.join(names)}")

@@ -10,6 +10,11 @@ is along zigzag. Its Dirac point then moves along that axis by q, in the undefor
 
 With the second atom carried along by the strain, f is 1, and that gives c. With the atom where no
 force acts on it, the same formula gives f, α and β. This takes a few minutes on one core.
+
+    Functional   k-points   c      f       α      β
+    PBE          18 × 18    3.39   0.802   1.36   3.35    (the default)
+    PBE          33 × 33    3.39   0.778   1.36   3.21
+    LDA          18 × 18    3.39   0.815   1.29   3.36
 """
 
 import re
