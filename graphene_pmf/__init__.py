@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from ._runs.design import design as design
     from ._runs.design import reduced_functional as reduced_functional
     from ._runs.solve import solve as solve
+    from ._sweeps.run import sweep as sweep
 
 # Loaded on first use, so that `--help`, `check` and reading a result never wait for DOLFINx.
 _HOMES = {
@@ -47,6 +48,7 @@ _HOMES = {
     "optics": "._analyses",
     "reduced_functional": "._runs.design",
     "solve": "._runs.solve",
+    "sweep": "._sweeps.run",
 }
 __all__ = ["InputError", "SolveError", "__version__"]
 __all__ += list(_HOMES)

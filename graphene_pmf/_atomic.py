@@ -15,6 +15,10 @@ from typing import Any
 
 from ._errors import InputError
 
+# While files are moved in, this note in the scratch directory has the time at which each was
+# written. If the command is killed before it has moved its record, the next one still knows them.
+_MOVING = ".moving"
+
 
 def require_writable(directory: Path) -> None:
     """Refuse a directory that cannot be made or written to, and leave no trace of trying."""
@@ -41,7 +45,7 @@ def require_free(directory: Path, names: Iterable[str], ours: Collection[str]) -
     for path in (directory / name for name in names):
         if path.is_dir():
             raise InputError(f"cannot write {path}: it is a directory")
-        if os.path.lexists(path) and path.name not in ours:
+        if os.path.lexists(path) and path.name not in ours and not _half_moved(path):
             raise InputError(
                 f"this would replace {path}, which graphene-pmf did not write; move it, or "
                 "choose another --out"
@@ -62,12 +66,19 @@ def staged(directory: Path, record: str, ours: Collection[str]) -> Iterator[Path
             # The record goes last: a new one means that the rest is new too.
             files = sorted(scratch.iterdir(), key=lambda file: file.name == record)
             require_free(directory, (file.name for file in files), ours)
+            times = {file.name: file.stat().st_mtime_ns for file in files}
+            (scratch / _MOVING).write_text(json.dumps(times))
             for file in files:
                 file.replace(directory / file.name)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         raise _unwritable(directory, error) from None
+
+
+def _half_moved(path: Path) -> bool:
+    notes = map(read_record, path.parent.glob(f".staged-*/{_MOVING}"))
+    return any(note.get(path.name) == path.lstat().st_mtime_ns for note in notes)
 
 
 def _unwritable(directory: Path, error: OSError) -> InputError:

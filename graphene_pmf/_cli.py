@@ -6,17 +6,15 @@ import io
 import json
 import os
 import re
+import signal
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ._analyses import BANDS, CALIBRATE, LDOS, MODES, OPTICS
 from ._errors import InputError, SolveError, naming
-from ._exports import command as export
-from ._outputs.analysis import show
 from ._parallel import on_root, together, world
 from ._stop import Stop
 from ._version import __version__
@@ -27,21 +25,34 @@ if TYPE_CHECKING:
 
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 # The commands that work on a result, and write into a folder of their own name.
-_LATER: dict[str, tuple[Any, str]] = {
-    "export": (export, "write files for fabrication and tight binding, and a report"),
-    "calibrate": (CALIBRATE, "fit the process to a scan of what was made, to correct a mask"),
-    "ldos": (LDOS, "compute the local density of states of the deformed lattice"),
-    "modes": (MODES, "compute the frequencies and shapes of small vibrations"),
-    "bands": (BANDS, "compute the minibands of a periodic cell of graphene"),
-    "optics": (OPTICS, "map the Raman or luminescence shift that a laser would see"),
+_LATER = {
+    "export": "write files for fabrication and tight binding, and a report",
+    "calibrate": "fit the process to a scan of what was made, to correct a mask",
+    "ldos": "compute the local density of states of the deformed lattice",
+    "modes": "compute the frequencies and shapes of small vibrations",
+    "bands": "compute the minibands of a periodic cell of graphene",
+    "optics": "map the Raman or luminescence shift that a laser would see",
 }
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    # A batch system's signal is held back until the command is known, and may have a use for it.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGUSR1, signal.SIGTERM})
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a batch system's locale may be plain ASCII
-    with _first_rank_only():
-        args = _parser().parse_args(arguments)
+    with ExitStack() as stack:
+        try:
+            with _first_rank_only():
+                args = _parser().parse_args(arguments)
+            if "max_time" in args:  # it stops cleanly from now until its result is safe
+                args.stop = stack.enter_context(Stop(args.max_time))
+                atexit.register(signal.signal, signal.SIGUSR1, signal.SIG_IGN)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        return _run(args)
+
+
+def _run(args: Namespace) -> int:
     # Collecting garbage while the libraries load, and again at exit, is a seventh of a short run.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
@@ -62,6 +73,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> ArgumentParser:
+    from ._analyses import COMMANDS
+    from ._exports import command as export
+
     parser = ArgumentParser(
         prog="graphene-pmf",
         description="Design the substrate, load or cavity that gives graphene a chosen "
@@ -80,21 +94,23 @@ def _parser() -> ArgumentParser:
     design = command("design", _design, "find the controls that make the target field")
     solve = command("solve", _solve, "find the field that the controls make")
     check = command("check", _check, "say what was read and what is reachable, with no solve")
-    for sub in (design, solve, check):
+    sweep = command("sweep", _sweep, "solve or design at every combination of some keys' values")
+    for sub in (design, solve, check, sweep):
         sub.add_argument("case", type=Path, metavar="CASE.toml")
-    for sub in (design, solve):
+    for sub in (design, solve, sweep):
         sub.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
         sub.add_argument("--no-plots", action="store_true", help="skip the figures")
     design.add_argument("--resume", action="store_true", help="carry on from DIR's checkpoint")
-    design.add_argument(
-        "--max-time",
-        type=_seconds,
-        metavar="TIME",
-        help="end the search after this long, and save the best design: seconds, or as 20min, "
-        "2h or 1:30:00",
-    )
+    limit = "stop after this long, and keep the work so far: seconds, or as 20min, 2h or 1:30:00"
+    for sub in (design, sweep):
+        sub.add_argument("--max-time", type=_seconds, metavar="TIME", help=limit)
+    vary = 'a key and its values, as "load.pressure=0.1 bar,0.8 bar"; repeat it for more keys'
+    sweep.add_argument("--vary", action="append", required=True, metavar="KEY=A,B", help=vary)
+    choice = "what to run at each point (default: design if the case asks for one, or else solve)"
+    sweep.add_argument("--command", choices=("solve", "design"), help=choice)
     check.add_argument("--json", action="store_true", help="print one JSON object")
-    for name, (module, purpose) in _LATER.items():
+    for name, purpose in _LATER.items():
+        module: Any = COMMANDS.get(name, export)
         sub = command(name, module.run, purpose)
         sub.add_argument("directory", type=Path, metavar="DIR", help="a result's directory")
         module.add_arguments(sub)
@@ -102,17 +118,32 @@ def _parser() -> ArgumentParser:
 
 
 def _design(args: Namespace) -> None:
-    with Stop(args.max_time) as stop:  # from the start, and until the result is safe
-        from ._runs.design import run_design
+    from ._runs.design import run_design
 
-        case = _case(args)
-        with naming(args.case):
-            result = run_design(case, (), args.out, args.resume, stop, show=True)
-        _finish(result, args)
-        if result.summary["converged"]:
-            from ._inverse.checkpoint import remove_checkpoints
+    case = _case(args)
+    with naming(args.case):
+        result = run_design(case, (), args.out, args.resume, args.stop, show=True)
+    _finish(result, args)
+    if result.summary["converged"]:
+        from ._inverse.checkpoint import remove_checkpoints
 
-            on_root(lambda: remove_checkpoints(args.out))
+        on_root(lambda: remove_checkpoints(args.out))
+
+
+def _sweep(args: Namespace) -> None:
+    from ._outputs.analysis import show
+    from ._sweeps.run import Sweep
+    from ._sweeps.table import report
+
+    vary = [text.partition("=")[::2] for text in args.vary]
+    record = Sweep(args.out, args.command, not args.no_plots, args.stop, True).run(args.case, vary)
+    if world().rank == 0:
+        lines, warnings = report(record)
+        if reason := args.stop.reason:  # demos/sweep.sbatch looks for this line
+            lines.append(f"{'stopped by':<17} {reason}; the same command carries on")
+        show([*lines, f"{'written to':<17} {args.out}"], warnings)
+    if all(point["status"] == "failed" for point in record["points"]):
+        raise SolveError("every point failed")
 
 
 def _solve(args: Namespace) -> None:
@@ -126,6 +157,7 @@ def _solve(args: Namespace) -> None:
 
 def _check(args: Namespace) -> None:
     from ._case.loading import load_case
+    from ._outputs.analysis import show
     from ._outputs.console import report_lines
     from ._runs.check import check
 
@@ -152,6 +184,7 @@ def _case(args: Namespace) -> "Case":
 
 
 def _finish(result: "Result", args: Namespace) -> None:
+    from ._outputs.analysis import show
     from ._outputs.console import result_lines
 
     result.save(args.out, plots=not args.no_plots)

@@ -18,10 +18,27 @@ _LAUNCHED = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
 _PARTS: dict[tuple[int, int], Comm] = {}  # kept, since meshes outlive the call that made them
+_NARROWED: list[Comm] = []
+_PATIENCE = 10.0  # seconds for which a rank that has failed waits for the others to fail too
+
+
+def world() -> Comm:
+    """The ranks that work on the present case: all of them, unless they are `narrowed`."""
+    return _NARROWED[-1] if _NARROWED else _all_ranks()
+
+
+@contextmanager
+def narrowed(group: Comm) -> Iterator[None]:
+    """Make `group` the `world`. PETSc starts on all ranks at once, so load it before this."""
+    _NARROWED.append(group)
+    try:
+        yield
+    finally:
+        _NARROWED.pop()
 
 
 @cache
-def world() -> Comm:
+def _all_ranks() -> Comm:
     """MPI.COMM_WORLD. From here on, an uncaught exception on one of several ranks aborts all."""
     try:
         from mpi4py import MPI
@@ -47,7 +64,7 @@ def together(comm: Comm, group: Comm = None) -> Iterator[None]:
 
     The block must not communicate, except within `group` if one is given.
     """
-    if world().size == 1:
+    if _all_ranks().size == 1:
         _refuse_unconnected()
     failure: Exception | None = None
     try:
@@ -66,6 +83,14 @@ def shared(error: Exception, comm: Comm) -> bool:
     """Whether every rank of `comm` is known to be raising this error too."""
     agreed = isinstance(error, InputError | SolveError) or hasattr(error, "on_all_ranks")
     return agreed or comm.size == 1
+
+
+def all_arrive(comm: Comm) -> bool:
+    """Whether every rank calls this soon. Nothing else may use `comm`."""
+    request, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE
+    while not (arrived := request.Test()) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return arrived
 
 
 def on_root[T](job: Callable[[], T]) -> T:

@@ -15,8 +15,8 @@ import graphene_pmf as pmf
 
 PACKAGE = Path(pmf.__file__).parent
 # From the top down. Every other module is a helper, which may import only helpers.
-PARTS = """__main__ __init__ _cli _analyses _exports _electrons _runs _outputs _inverse _quantities
-_mechanics _controls _setup _surfaces _targets _geometry _case _readers forms""".split()  # noqa: SIM905
+PARTS = """__main__ __init__ _cli _sweeps _analyses _exports _electrons _runs _outputs _inverse
+_quantities _mechanics _controls _setup _surfaces _targets _geometry _case _readers forms""".split()  # noqa: SIM905
 SOURCES = sorted({*PACKAGE.rglob("*.py"), *(PACKAGE / "forms").glob("*.py")})
 
 

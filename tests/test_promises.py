@@ -29,6 +29,7 @@ PARAMETERS = {
     "modes": "result count out",
     "optics": "result spot out",
     "calibrate": "result scan out",
+    "sweep": "case vary out command plots max_time progress",
 }
 
 
