@@ -123,6 +123,15 @@ def test_modes_are_of_the_sheet_that_a_python_control_stretched_and_reshaped(tmp
         pmf.modes(pmf.Result(result.case, result.summary, result.fields))
 
 
+def test_a_python_control_may_set_the_pressure_to_one_of_its_values():
+    class Pump(pmf.Control):
+        def apply(self, values, loads):
+            return loads.replace(pressure=values[0])
+
+    controls = resolve(pmf.Case(domain=SQUARE, substrate={}), [Pump("pump", [2e5])]).controls
+    assert controls.loads(NO_X).pressure == 2e5 and controls.warnings(NO_X) == []
+
+
 def test_a_python_load_that_cannot_act_is_warned_of():
     case = pmf.Case(domain=SQUARE | {"edge": "free"}, substrate={})
     controls = resolve(case, [Adds(edge_displacement=lambda points: 0.01 * points)]).controls

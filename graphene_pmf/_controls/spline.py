@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._case.needs import MASKS
+from .._case.needs import FLAKE, MASKS
 from .._errors import InputError
 from .._setup.prepared import PreparedCase
 from .._surfaces.fourier import FourierSurface
@@ -23,7 +23,7 @@ class SplineSubstrate(SubstrateControl):
     @classmethod
     def wanted(cls, setup: PreparedCase, designed: bool) -> bool:
         if designed:
-            return bool(setup.flake) and not MASKS.holds(setup)
+            return bool(FLAKE.holds(setup)) and not MASKS.holds(setup)
         return bool(setup.case.substrate and setup.case.substrate.spline_nm)
 
     def _declare(self) -> Declared:

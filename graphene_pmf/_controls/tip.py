@@ -33,7 +33,7 @@ class Tip(ListedControl):
         self.items = [objects.Tip.model_construct(x=x, y=y, force=force, radius=radius)]
         self.starts, self._waves = 2 if tip else 6, frame.length / (4 * radius)
         spots, size = np.vstack([self.setup.samples(16), (x, y)]), abs(force) or usual
-        box = (spots.min(axis=0), spots.max(axis=0)) if self.setup.flake else UNBOUNDED
+        box = (spots.min(axis=0), spots.max(axis=0)) if np.isinf(frame.pitch) else UNBOUNDED
         forces = self.design.bounds.tip_force or (-100 * size, 100 * size)
         yield Values([x, y], radius, box)
         yield Values(force, size, forces, power=3)
