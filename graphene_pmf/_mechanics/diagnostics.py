@@ -1,5 +1,7 @@
 """Whether an equilibrium can be believed: the paper's validity checks, and the mesh's error."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import ufl
 from dolfinx import fem, la
@@ -27,11 +29,9 @@ _DERIVATIVES = ("B", "piezoelectric_charge")  # the observables that differentia
 def max_strain(model: ForwardModel) -> float:
     """The largest principal strain, in magnitude, of the recovered field. Collective."""
     mean, shear = mohr_circle(owned(model.strain.field).reshape(-1, 3).T)
-    principal = abs(mean) + shear
-    trusted = ~model.setup.in_margin(
-        model.spaces.points_of(model.strain.field) * model.scales.length
-    )
-    return model.scales.strain * largest(model.comm, principal[trusted])
+    points = model.spaces.points_of(model.strain.field) * model.scales.length
+    trusted = ~model.setup.in_margin(points)
+    return model.scales.strain * largest(model.comm, (abs(mean) + shear)[trusted])
 
 
 class Diagnosis:
@@ -39,7 +39,7 @@ class Diagnosis:
 
     def __init__(self, model: ForwardModel, mesh_error: float | None = None) -> None:
         """`mesh_error` is that of B, if it is known better than from this mesh alone."""
-        plate, scales, domain = model.plate, model.scales, model.setup.case.domain
+        plate, scales, self._no_field = model.plate, model.scales, 1e-5 * model.scales.field
         self._model, M, grad_v = model, plate.moment, ufl.grad(plate.v)
         parts = [M[0, 0], M[1, 1], M[0, 1], grad_v[0, 0], grad_v[0, 1], grad_v[1, 0], grad_v[1, 1]]
         self._recovered = Recovery(model.smoother, ufl.as_vector([*parts, model.field])).update()
@@ -53,63 +53,58 @@ class Diagnosis:
         self._sampled = self._sample()
         self.max_strain = max_strain(model)
 
-        no_field = 1e-5 * scales.field
-        own = model.spaces.mesh_error(self._ratio("jump", "field", no_field, "inner"))
-        lasting = 0.0
-        if mesh_error is None and plate.rubs:
-            jumps, lasting = self._friction_errors(no_field)
-            own = max(own, jumps)
-        estimate = own if mesh_error is None else mesh_error
+        estimate, lasting = self._error_of_field() if mesh_error is None else (mesh_error, 0.0)
         self.mesh_error = max(estimate - lasting, 0.0)  # what a finer mesh would soon remove
-        curvature = self.greatest("curvature") * scales.sheet.thickness / scales.length
-        remedy = "refine it" if domain.file and not domain.refine else "raise domain.divisions"
-        # The ring in which a sheet wraps a rim is narrow, and counts only by its area.
-        power = 1 if plate.regime is Regime.PARTIAL else 2
-        strain_terms = self._ratio("strain_error", "strain", 1e-9, "sheet", power)
-        curvature_terms = self._ratio("curvature_error", "bending", 1e-6)
-        inaccurate = "the von Kármán {} is inaccurate at these slopes; {}".format
-        refined, gentler = 'set sheet.model = "refined"', "round the edges more, or lower the load"
-        sharp = f"the curvature is too sharp for a plate; {gentler}"
-        self.checks = [
-            model.newton.strength.check(self.max_strain),
-            Check("curvature × thickness", curvature, 1, sharp),
-            Check("neglected strain terms", strain_terms, _SMALL, inaccurate("strain", refined)),
-            Check(
-                "neglected curvature terms",
-                curvature_terms,
-                _SMALL,
-                inaccurate("curvature", gentler),
-            ),
-        ]
-        if scales.sheet.model == "refined":  # Green's strain neglects nothing
-            del self.checks[2]
         # Whether B has no limit somewhere, so that only its local mean can be quoted: at a contact
         # line, at a flake's corners, or where a taut drum bends sharply at its rim.
         kinked, edges = plate.kinked(), model.spaces.region.has(*EDGE_TAGS)
         self.thin_layer = self._thin_layer() if edges else 0.0
-        self.singular = kinked or (edges and domain.shape != "disc") or self.thin_layer > 0
-        matched = [t for t in model.setup.case.target if t.observable in _DERIVATIVES]
-        if not kinked and (matched or not scales.sheet.knows("band_gap_coupling")):
-            coarse = f"the mesh is too coarse; {remedy}"
-            self.checks.append(Check("estimated mesh error of B", estimate, _COARSE, coarse))
-        if edges and any(not (t.weight or t.weight_file) for t in matched):
+        corners = edges and model.setup.case.domain.shape != "disc"
+        self.singular = kinked or corners or self.thin_layer > 0
+        self.checks = list(self._checks(estimate, kinked, edges))
+
+    def _checks(self, mesh_error: float, kinked: bool, edges: bool) -> Iterator[Check]:
+        model, plate = self._model, self._model.plate
+        case, sheet = model.setup.case, model.scales.sheet
+        yield model.newton.strength.check(self.max_strain)
+        inaccurate = "the von Kármán {} is inaccurate at these slopes; {}".format
+        gentler = "round the edges more, or lower the load"
+        curvature = self.greatest("curvature") * sheet.thickness / model.scales.length
+        warning = f"the curvature is too sharp for a plate; {gentler}"
+        yield Check("curvature × thickness", curvature, 1, warning)
+        if sheet.model != "refined":  # Green's strain neglects nothing
+            # The ring in which a sheet wraps a rim is narrow, and counts only by its area.
+            power = 1 if plate.regime is Regime.PARTIAL else 2
+            ratio = self._ratio("strain_error", "strain", 1e-9, "sheet", power)
+            warning = inaccurate("strain", 'set sheet.model = "refined"')
+            yield Check("neglected strain terms", ratio, _SMALL, warning)
+        ratio = self._ratio("curvature_error", "bending", 1e-6)
+        yield Check("neglected curvature terms", ratio, _SMALL, inaccurate("curvature", gentler))
+
+        matched = [target for target in case.target if target.observable in _DERIVATIVES]
+        if not kinked and (matched or not sheet.knows("band_gap_coupling")):
+            fixed = case.domain.file and not case.domain.refine
+            warning = (
+                f"the mesh is too coarse; {'refine it' if fixed else 'raise domain.divisions'}"
+            )
+            yield Check("estimated mesh error of B", mesh_error, _COARSE, warning)
+        if edges and any(not (target.weight or target.weight_file) for target in matched):
             warning = (
                 "B is not resolved in the cells along the edges; leave them out of the target "
                 "with target.weight"
             )
-            name = "estimated mesh error of B with the edges"
-            whole = 1.5 * self._ratio("jump", "field", no_field)
-            self.checks.append(Check(name, whole, _COARSE, warning))
-        self.checks += [check for term in plate.terms for check in term.checks()]
-        substrate = model.setup.case.substrate
-        if substrate and plate.support.has_gap and plate.regime is not Regime.PARTIAL:
-            buckling = 2 * (scales.sheet.bending_modulus * contact_stiffness(substrate)) ** 0.5
-            ratio = self.greatest("compression") * scales.sheet.stretching_modulus / buckling
+            ratio = 1.5 * self._ratio("jump", "field", self._no_field)
+            yield Check("estimated mesh error of B with the edges", ratio, _COARSE, warning)
+        for term in plate.terms:
+            yield from term.checks()
+        if case.substrate and plate.support.has_gap and plate.regime is not Regime.PARTIAL:
+            buckling = 2 * (sheet.bending_modulus * contact_stiffness(case.substrate)) ** 0.5
+            ratio = self.greatest("compression") * sheet.stretching_modulus / buckling
             warning = (
                 "the sheet would wrinkle, on a scale that the mesh may not resolve; lower the "
                 "compression, or take a cell of at most 50 nm, in which the buckles are followed"
             )
-            self.checks.append(Check("compression / wrinkling stress", ratio, 1, warning))
+            yield Check("compression / wrinkling stress", ratio, 1, warning)
 
     def _thin_layer(self) -> float:
         """The width over L in which a suspended flake bends at its edges, if that is thin."""
@@ -120,22 +115,23 @@ class Diagnosis:
         width = 1e9 * (sheet.bending_modulus / tension) ** 0.5 / setup.frame.length
         return width if width < _THIN else 0.0
 
-    def _friction_errors(self, no_field: float) -> tuple[float, float]:
-        """The error of B from its jumps where the sliding turns, and how much of it to put up with.
+    def _error_of_field(self) -> tuple[float, float]:
+        """The error of B as this mesh alone shows it, and how much of that to put up with.
 
-        That error falls only as the root of the spacing. A second recovery leaves a smooth field
-        as it is, and blurs a jump again.
+        Under friction B jumps where the sliding turns, and its error falls only as the root of the
+        spacing. A second recovery leaves a smooth field as it is, and blurs a jump again.
         """
         model, scales, substrate = self._model, self._model.scales, self._model.setup.case.substrate
-        assert substrate is not None
+        smooth = model.spaces.mesh_error(self._ratio("jump", "field", self._no_field, "inner"))
+        if not (substrate and substrate.shear_strength):
+            return smooth, 0.0
         again = at_owned_nodes(model.spaces, model.recovery(self._recovered[7]).update())[:, 0]
         trusted = ~model.setup.in_margin(model.plate.points) & (owned(self.unresolved) == 0)
-        squares = np.array([(again - self.field) ** 2, self.field**2 + no_field**2, trusted])
-        change, whole, area = (
-            model.comm.allreduce(squares @ (model.spaces.weights * trusted)) + 1e-300
-        )
+        squares = np.array([(again - self.field) ** 2, self.field**2 + self._no_field**2, trusted])
+        weights = model.spaces.weights * trusted
+        change, whole, area = model.comm.allreduce(squares @ weights) + 1e-300
         jump = scales.field * scales.shear(substrate.shear_strength) / (whole / area) ** 0.5
-        return _JUMPS * float(change / whole) ** 0.5, _LASTING * min(float(jump), 1.0)
+        return max(smooth, _JUMPS * float(change / whole) ** 0.5), _LASTING * min(float(jump), 1.0)
 
     def greatest(self, name: str) -> float:
         """The largest value of one of `_sample`'s quantities, outside a scan's margin."""
@@ -159,10 +155,8 @@ class Diagnosis:
         self, error: str, whole: str, floor: float, over: str = "weight", power: int = 2
     ) -> float:
         """The ratio of two norms. A `whole` below `floor` is round-off, and has no error."""
-        sampled = self._sampled
-        sums = [
-            np.sum(sampled[over] * abs(sampled[name]) ** (power / 2)) for name in (error, whole)
-        ]
+        sampled, weights = self._sampled, self._sampled[over]
+        sums = [np.sum(weights * abs(sampled[name]) ** (power / 2)) for name in (error, whole)]
         top, bottom, area = self._model.comm.allreduce(np.array([*sums, sampled["weight"].sum()]))
         return float(top / max(bottom, floor**power * area, 1e-300)) ** (1 / power)
 
@@ -170,13 +164,12 @@ class Diagnosis:
         """What the checks are made of, at Gauss points, with lengths in units of L."""
         model, plate, spaces = self._model, self._model.plate, self._model.spaces
         root, r = ufl.sqrt(plate.epsilon), self._recovered
-        grad_v, grad_w = (
-            plate.epsilon * ufl.as_matrix([[r[3], r[4]], [r[5], r[6]]]),
-            root * ufl.grad(plate.w),
-        )
+        grad_v = plate.epsilon * ufl.as_matrix([[r[3], r[4]], [r[5], r[6]]])
+        grad_w = root * ufl.grad(plate.w)
         rho = root * forms.curvature(forms.symmetric(r[0], r[1], r[2]), plate.sigma)
         stress = plate.epsilon * plate.crystal.stress(forms.symmetric(*model.strain.field))
         shear = ufl.sqrt((stress[0, 0] - stress[1, 1]) ** 2 / 4 + stress[0, 1] ** 2)
+        neglected = forms.curvature_correction(grad_v, grad_w, ufl.grad(grad_v), rho)
         quantities = {
             "weight": 1,
             "slope": ufl.sqrt(grad_w**2),
@@ -186,8 +179,7 @@ class Diagnosis:
             "strain_error": forms.strain_correction(grad_v) ** 2,
             "curvature": forms.principal_strain(rho),
             "bending": rho**2,
-            "curvature_error": forms.curvature_correction(grad_v, grad_w, ufl.grad(grad_v), rho)
-            ** 2,
+            "curvature_error": neglected**2,
             "compression": shear - ufl.tr(stress) / 2,
         }
         points, values = spaces.sampler(list(quantities.values()), spaces.degree + 1)()

@@ -30,6 +30,11 @@ class Support(ABC):
 
     # For solvers and paths.
 
+    @property
+    def came_down(self) -> bool:
+        """Whether this solve has lowered the sheet, rather than laid it down or carried it over."""
+        return self.stride < math.inf
+
     def follow(self) -> None:  # noqa: B027
         """Update whatever its form takes from NumPy, after the sheet has moved. Collective."""
 

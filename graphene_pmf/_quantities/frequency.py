@@ -41,9 +41,8 @@ def vibrations(
     try:
         from slepc4py import SLEPc
     except ModuleNotFoundError:
-        raise InputError(
-            "frequencies need slepc4py, which this DOLFINx was installed without"
-        ) from None
+        lacking = "frequencies need slepc4py, which this DOLFINx was installed without"
+        raise InputError(lacking) from None
     plate, dofs = model.plate, model.spaces.displacement_dofs[:, 2]
     root, blank = np.sqrt(model.spaces.weights), np.zeros_like(arrays.owned(plate.state))
     if model.comm.allreduce(len(dofs) - len(plate.fixed_dofs) / 3) < 2 * count:
@@ -173,15 +172,14 @@ class Frequency(SingleNumber):
         from scipy.optimize import brentq
         from scipy.special import expit
 
-        levels, width = self._vibrations().hertz, _BLEND * self.typical
-        levels = levels / width
+        width = _BLEND * self.typical
+        levels = self._vibrations().hertz / width
 
         def lowest(count: int) -> tuple[float, Array]:
             if not count:
                 return 0.0, 0 * levels
-            fermi = brentq(
-                lambda mu: expit(mu - levels).sum() - count, levels[0] - 50, levels[-1] + 50
-            )
+            ends = levels[0] - 50, levels[-1] + 50
+            fermi = brentq(lambda mu: expit(mu - levels).sum() - count, *ends)
             return count * fermi - np.logaddexp(0, fermi - levels).sum(), expit(fermi - levels)
 
         (above, filled), (below, before) = lowest(self._rank), lowest(self._rank - 1)
@@ -189,9 +187,8 @@ class Frequency(SingleNumber):
 
     def _vibrations(self) -> Vibrations:
         plate = self.model.plate
-        key = np.concatenate(
-            [plate.points.ravel(), *map(arrays.owned, (plate.state, *plate.inputs.values()))]
-        )
+        functions = plate.state, *plate.inputs.values()
+        key = np.concatenate([plate.points.ravel(), *map(arrays.owned, functions)])
         if self._last is None or arrays.largest(plate.comm, key != self._last[0]):
             self._last = key, vibrations(self.model, self._solver, self._rank + _SPARE)
         return self._last[1]
@@ -202,9 +199,6 @@ class Frequency(SingleNumber):
 
 def doubts(model: ForwardModel) -> list[str]:
     """Reasons not to trust the frequencies of the present state."""
-    wrinkled = model.plate.stretching.unresolved()
-    if model.plate.regime is Regime.SMOOTH or not arrays.largest(
-        model.comm, np.array(np.any(wrinkled))
-    ):
+    if model.plate.regime is Regime.SMOOTH or "wrinkled" not in model.plate.stretching.fields():
         return []
     return ["wrinkles finer than the mesh stiffen the sheet, and the frequencies leave that out"]

@@ -121,7 +121,8 @@ class ContactMeshes:
         slope = np.median(np.hypot(*under[:, 1:3].T))
         width = max(_PER_ANGLE * angle, _PER_SLOPE * slope)
         # On a wall the sheet is so slack that smaller cells only take more steps.
-        wanted = _LAST_REACH * state.relief / (width if slope < WALL else _PER_SLOPE)
+        relief = float(np.ptp(state.lengths[:, 2]))
+        wanted = _LAST_REACH * relief / (width if slope < WALL else _PER_SLOPE)
         fewest = lengths.sum() / 2 / _LINE_NODES * np.clip(width / 2, 1, 1.5)
         wanted = max(min(wanted / self._fineness, self._longest / width), fewest / self._fineness)
         spacing = min(max(wanted, self._true_reach / width), self._uniform)
@@ -137,7 +138,7 @@ class ContactMeshes:
         if not self.finished:
             self._plan(state)
         coarseness = 2**self._halvings / self._fineness
-        rows, near = max(_ROWS / coarseness, 1), state.opening(self._slopes) < state.reach
+        rows, near = max(_ROWS / coarseness, 1), state.at(self._slopes)[:, 3] < state.reach
         free, slip = ~state.touches, np.hypot(*state.lengths[:, :2].T)
         # Under friction the strain has a kink where the sliding ends.
         slides = ~free & (slip > _SLIDING * slip.max()) & bool(self._substrate.shear_strength)

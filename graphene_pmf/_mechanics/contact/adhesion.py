@@ -55,9 +55,8 @@ class Adhesion(Guide, Support):
         wanted = ZONE * self.angle * plate.spaces.spacing / scales.strain**0.5
         # Whether the true well can be used.
         self.resolved = not grading and wanted <= TRUE_REACH * self.rest
-        self.reach = (
-            grading.reach / scales.height if grading else max(wanted, TRUE_REACH * self.rest)
-        )
+        uniform = max(wanted, TRUE_REACH * self.rest)
+        self.reach = grading.reach / scales.height if grading else uniform
         self._reach = plate.constant(self.reach)
         self.stuck, self._near, self._flips = np.zeros((3, 1, plate.spaces.node_count), dtype=int)
         # The surface's Hessian, and v where the surface was taken.
@@ -122,10 +121,9 @@ class Adhesion(Guide, Support):
         return {"adhesion": factor * self.spec.adhesion_energy / self.plate.scales.energy}
 
     def _under(self, loads: Loads, points: Array) -> Array:
-        """The surface (nodes, 6) under the nodes that started at `points`, in nm. Local."""
-        return (
-            loads._at("surface", self.plate.displaced(points), 6) * self.plate.scales.surface_units
-        )
+        """The surface (nodes, 6) under the nodes that started at `points` in nm. Local."""
+        plate = self.plate
+        return loads._at("surface", plate.displaced(points), 6) * plate.scales.surface_units
 
     def surface_inputs(self, loads: Loads, points: Array) -> dict[str, Array]:
         return {"surface": self._under(loads, points)[:, :3]}
@@ -184,14 +182,12 @@ class Adhesion(Guide, Support):
 
         def deflection(fraction: float) -> Array:
             z = self.surface()[:, 0]
-            return np.maximum(
-                np.where(near, z + gap + fraction * opening, w + fraction * rise), z + lowest
-            )
+            moved = np.where(near, z + gap + fraction * opening, w + fraction * rise)
+            return np.maximum(moved, z + lowest)
 
         move = largest(comm, abs(np.where(near, opening, rise)))
-        return Step(
-            move / self.reach, min(1.0, max(self.stride, self.reach) / (move + 1e-300)), deflection
-        )
+        longest = min(1.0, max(self.stride, self.reach) / (move + 1e-300))
+        return Step(move / self.reach, longest, deflection)
 
     def damping(self, trial: Any, test: Any) -> ufl.Form:
         """A stiffer contact, and a spring against sliding.
@@ -216,7 +212,7 @@ class Adhesion(Guide, Support):
     def damping_range(self) -> tuple[float, float]:
         if self.plate.regime is not Regime.PARTIAL:
             return 0.0, 1e-3
-        carried = self.plate.grading and self.stride == np.inf  # so it is near its equilibrium
+        carried = self.plate.grading and not self.came_down  # so it is near its equilibrium
         return 0.1 if carried else 1.0, 3e-3
 
     def touching(self) -> float:
@@ -238,10 +234,9 @@ class Adhesion(Guide, Support):
 
     def kink_energy(self) -> float:
         """On a coarse mesh the zone may have no node, and a share of the lesser side stands in."""
-        parts = np.array([self.released() % 1 > 0, self.contact(), ~self.contact()]) * owned(
-            self.strength
-        )
-        zone, *sides = self.plate.comm.allreduce(parts @ self.plate.spaces.weights)
+        plate, touching = self.plate, self.contact()
+        parts = np.array([self.released() % 1 > 0, touching, ~touching]) * owned(self.strength)
+        zone, *sides = plate.comm.allreduce(parts @ plate.spaces.weights)
         return float(max(zone, 0.01 * min(sides)))
 
     def unresolved(self) -> Array | None:
@@ -249,8 +244,7 @@ class Adhesion(Guide, Support):
         return (self.knee < gap) & (gap < self.rest + self.reach / 2) if self.widened else None
 
     def opening(self) -> float:
-        trusted = ~self.plate.setup.in_margin(self.plate.points)
-        return largest(self.plate.comm, self.gap()[trusted] / self.rest)
+        return self._greatest(self.gap() / self.rest)
 
     def limits(self, *names: str) -> dict[str, Recovery]:
         gap = Recovery(Nodal(self.plate.spaces), self.separation / self.rest_gap)
@@ -265,15 +259,15 @@ class Adhesion(Guide, Support):
         return Recovery(Nodal(plate.spaces), ufl.dot(slope, stress * slope) / (2 * self.strength))
 
     def peeling(self) -> float:
-        trusted = ~self.plate.setup.in_margin(self.plate.points)
-        return largest(self.plate.comm, owned(self.peeling_field.update())[trusted])
+        return self._greatest(owned(self.peeling_field.update()))
+
+    def _greatest(self, values: Array) -> float:
+        return largest(self.plate.comm, values[~self.plate.setup.in_margin(self.plate.points)])
 
     def checks(self) -> list[Check]:
         checks = []
-        if (grading := self.plate.grading) or (self.stride < np.inf and not self.resolved):
-            coarse = (
-                "the mesh is too coarse to tell where the sheet touches; raise domain.divisions"
-            )
+        coarse = "the mesh is too coarse to tell where the sheet touches; raise domain.divisions"
+        if (grading := self.plate.grading) or (self.came_down and not self.resolved):
             ratio = self.reach / max(DESCENT * self.stride, self.rest)
             # A graded mesh has its longest reach when the sheet is near its place already.
             ratio, limit = (grading.grasp, 0.5) if grading else (ratio, 0.3)

@@ -62,10 +62,8 @@ class Bubble(Coupled):
         if self._spec.pressure is None:
             pressure = self._modulus * (1 - volume / given)
             return pressure * (given - volume) / 2, pressure, self._modulus / given
-        amount, volume = (
-            self._spec.pressure / self.plate.scales.pressure * given,
-            max(volume, 1e-30),
-        )
+        amount = self._spec.pressure / self.plate.scales.pressure * given
+        volume = max(volume, 1e-30)
         return -amount * np.log(volume / given), amount / volume, amount / volume**2
 
     def settle(self) -> None:

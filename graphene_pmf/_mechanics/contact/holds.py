@@ -81,9 +81,8 @@ class Anchor(Coupled):
         for axis, force in enumerate(self._force) if plate.support.widened else ():
             vector = np.zeros_like(owned(plate.state))
             vector[plate.spaces.displacement_dofs[:, axis]] = self._weights()
-            found.append(
-                Coupling(-(float(force.value) ** 2) / _ON_THE_MEAN / 2, _ON_THE_MEAN, vector)
-            )
+            energy = -(float(force.value) ** 2) / _ON_THE_MEAN / 2
+            found.append(Coupling(energy, _ON_THE_MEAN, vector))
         return found
 
 
@@ -97,9 +96,6 @@ class Drift(Coupled):
     @classmethod
     def acts(cls, setup: PreparedCase) -> bool:
         return not setup.domain.conditions and not setup.measured
-
-    def settle(self) -> None:
-        """It has no form to update."""
 
     @cached_property
     def _shifts(self) -> list[fem.Form]:

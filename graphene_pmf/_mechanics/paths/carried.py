@@ -36,9 +36,8 @@ class Carried(NamedTuple):
         plate, scales, sheet = model.plate, model.scales, model.scales.sheet
         support, ones = plate.support, np.ones(len(plate.points), dtype=bool)
         lengths = np.column_stack([plate.displacement(), ones * (support.gap() - support.rest)])
-        mean, shear = mohr_circle(
-            scales.strain * at_owned_nodes(plate.spaces, model.strain.field).T
-        )
+        strain = scales.strain * at_owned_nodes(plate.spaces, model.strain.field)
+        mean, shear = mohr_circle(strain.T)
         stress = mean + shear + sheet.poisson_ratio * (mean - shear)
         nodal = {
             "lengths": lengths * np.repeat([scales.slide, scales.height], 2),
@@ -48,13 +47,6 @@ class Carried(NamedTuple):
         points, triangles, nodal = gather(plate.spaces, nodal)
         reach = support.reach * scales.height
         return cls(points * scales.length, triangles, **nodal, reach=reach, regime=plate.regime)
-
-    @property
-    def relief(self) -> float:
-        return float(np.ptp(self.lengths[:, 2]))
-
-    def opening(self, points: Array) -> Array:
-        return self.at(points)[:, 3]
 
     def at(self, points: Array) -> Array:
         """The `lengths` at these points, interpolated linearly."""
@@ -97,8 +89,7 @@ def _reshaped(opening: Array, old: float, new: float) -> Array:
     Within the reach it is 1 − cos of the distance, and beyond it a straight line, which stays.
     """
     lead = np.pi / 2 - 1
-    line = np.where(
-        opening < old, old * (np.arccos(1 - np.clip(opening / old, 0, 1)) - lead), opening
-    )
+    within = old * (np.arccos(1 - np.clip(opening / old, 0, 1)) - lead)
+    line = np.where(opening < old, within, opening)
     curve = new * (1 - np.cos(np.maximum(line / new + lead, 0)))
     return np.where(line < new, curve, line) + np.minimum(opening, 0)

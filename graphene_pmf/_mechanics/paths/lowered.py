@@ -1,5 +1,7 @@
 """The sheet comes down flat, and is drawn in as far as the balance at the contact line allows."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..._case.loads import Loads
@@ -57,12 +59,10 @@ def come_to_rest(newton: Newton) -> None:
     """Go to a stable state; or only near an equilibrium, on a mesh that a finer one will follow."""
     if not (newton.rough and newton.plate.grading):
         return stabilise(newton)
-    carried = newton.plate.support.stride == np.inf
-    try:
-        newton.relax(_CARRIED_STEPS if carried else MOST_STEPS, 2 * ROUGHLY, tested=False)
-    except Unfinished:  # its contact lines are on their way, and the next mesh follows them
-        if not carried:
-            raise
+    if newton.plate.support.came_down:
+        return newton.relax(MOST_STEPS, 2 * ROUGHLY, tested=False)
+    with suppress(Unfinished):  # its contact lines are on their way, and the next mesh follows them
+        newton.relax(_CARRIED_STEPS, 2 * ROUGHLY, tested=False)
 
 
 def _pressed_holds(newton: Newton, loads: Loads, widest_gap: float) -> bool:

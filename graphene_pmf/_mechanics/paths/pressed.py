@@ -2,12 +2,10 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..._case.loads import Loads
 from ..._errors import SolveError
 from ..._types import Array
-from ..arrays import assign, owned
+from ..arrays import owned
 from ..newton import Newton
 from ..strength import Overstretched
 from ..terms.attraction import Attraction, Snapped
@@ -48,12 +46,7 @@ def approach(newton: Newton, loads: Loads, guess: Guess) -> None:
 
     What is left is about the square of the guess's error. So this serves to compare two states.
     """
-    plate = newton.plate
-    plate.regime, state = Regime.SMOOTH, np.zeros_like(owned(plate.state))
-    state[plate.spaces.displacement_dofs[:, :2]] = guess.slide
-    assign(plate.state, state)
-    plate.apply(loads)
-    _line(newton, guess.gap)
+    lay_down(newton, loads, guess=guess)
     newton.relax(_PER_LOAD_STEP, _NEAR, tested=False)
     if not newton.stable:  # a damped step is short however far away the equilibrium is
         raise SolveError("the guess is not near a stable equilibrium")
@@ -80,12 +73,17 @@ def _up_to_the_limit(newton: Newton, loads: Loads, term: Attraction) -> None:
         trial = fails if fails - holds < _LIMIT_FOUND * fails else (holds + fails) / 2
 
 
-def lay_down(newton: Newton, loads: Loads, shares: Shares = None) -> None:
+def lay_down(
+    newton: Newton, loads: Loads, shares: Shares = None, guess: Guess | None = None
+) -> None:
+    """Start afresh on the surface: unslid and at rest there, unless there is a guess."""
     plate = newton.plate
+    slide, gap = guess or (0.0, plate.support.rest)
     plate.regime = Regime.SMOOTH
     plate.state.x.array[:] = 0
+    plate.state.x.array[plate.spaces.displacement_dofs[:, :2]] = slide
     plate.apply(loads, shares)
-    _line(newton, plate.support.rest)
+    _line(newton, gap)
 
 
 def _line(newton: Newton, gap: Array | float) -> None:

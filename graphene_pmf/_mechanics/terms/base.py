@@ -115,7 +115,6 @@ class Coupled(Guide):
 
     def settle(self) -> None:
         """Take those numbers, after the sheet has moved."""
-        raise NotImplementedError
 
     def couplings(self) -> list[Coupling]:
         return []

@@ -80,11 +80,8 @@ class Stretching(Guide):
 
     def fields(self) -> dict[str, Array]:
         wrinkled = self.unresolved()
-        return (
-            {"wrinkled": wrinkled}
-            if wrinkled is not None and largest(self.plate.comm, wrinkled)
-            else {}
-        )
+        anywhere = wrinkled is not None and largest(self.plate.comm, wrinkled)
+        return {"wrinkled": wrinkled} if anywhere else {}  # type: ignore[dict-item]
 
     def sample(self, loads: Loads, points: Array) -> dict[str, Array]:
         slide = self.plate.scales.slide
@@ -105,7 +102,5 @@ class Bending(EnergyTerm):
 
     def energy(self, shift: Any = None) -> ufl.Form:
         """Given a `shift` of the mesh, it is the change that this makes in the residual."""
-        plate = self.plate
-        return plate.spaces.bending(
-            plate.state, plate.kappa, plate.sigma, plate.support.hinged, shift
-        )
+        plate, hinged = self.plate, self.plate.support.hinged
+        return plate.spaces.bending(plate.state, plate.kappa, plate.sigma, hinged, shift)
