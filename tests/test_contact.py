@@ -119,6 +119,12 @@ def test_check_knows_that_a_small_pillar_in_a_large_cell_gets_small_cells():
     assert any("too coarse" in warning for warning in uniform["warnings"])
 
 
+def test_check_gives_a_bubble_its_graded_mesh_however_the_sheet_is_placed():
+    case = disc(400, substrate={}, bubble={"volume": "2e5 nm^3"})
+    mesh = pmf.check(case.replace(substrate={"placement": "pressed"}))["mesh"]
+    assert mesh["graded"] and mesh == pmf.check(case)["mesh"]
+
+
 @pytest.mark.parametrize(
     ("features", "points", "heights"),
     [

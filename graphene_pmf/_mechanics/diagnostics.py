@@ -54,16 +54,16 @@ class Diagnosis:
         self.max_strain = max_strain(model)
 
         estimate, lasting = self._error_of_field() if mesh_error is None else (mesh_error, 0.0)
+        self._whole_error = estimate
         self.mesh_error = max(estimate - lasting, 0.0)  # what a finer mesh would soon remove
         # Whether B has no limit somewhere, so that only its local mean can be quoted: at a contact
         # line, at a flake's corners, or where a taut drum bends sharply at its rim.
-        kinked, edges = plate.kinked(), model.spaces.region.has(*EDGE_TAGS)
-        self.thin_layer = self._thin_layer() if edges else 0.0
-        corners = edges and model.setup.case.domain.shape != "disc"
-        self.singular = kinked or corners or self.thin_layer > 0
-        self.checks = list(self._checks(estimate, kinked, edges))
+        self._kinked, self._edges = plate.kinked(), model.spaces.region.has(*EDGE_TAGS)
+        self.thin_layer = self._thin_layer() if self._edges else 0.0
+        corners = self._edges and model.setup.case.domain.shape != "disc"
+        self.singular = self._kinked or corners or self.thin_layer > 0
 
-    def _checks(self, mesh_error: float, kinked: bool, edges: bool) -> Iterator[Check]:
+    def checks(self) -> Iterator[Check]:
         model, plate = self._model, self._model.plate
         case, sheet = model.setup.case, model.scales.sheet
         yield model.newton.strength.check(self.max_strain)
@@ -82,13 +82,13 @@ class Diagnosis:
         yield Check("neglected curvature terms", ratio, _SMALL, inaccurate("curvature", gentler))
 
         matched = [target for target in case.target if target.observable in _DERIVATIVES]
-        if not kinked and (matched or not sheet.knows("band_gap_coupling")):
+        if not self._kinked and (matched or not sheet.knows("band_gap_coupling")):
             fixed = case.domain.file and not case.domain.refine
             warning = (
                 f"the mesh is too coarse; {'refine it' if fixed else 'raise domain.divisions'}"
             )
-            yield Check("estimated mesh error of B", mesh_error, _COARSE, warning)
-        if edges and any(not (target.weight or target.weight_file) for target in matched):
+            yield Check("estimated mesh error of B", self._whole_error, _COARSE, warning)
+        if self._edges and any(not (target.weight or target.weight_file) for target in matched):
             warning = (
                 "B is not resolved in the cells along the edges; leave them out of the target "
                 "with target.weight"

@@ -15,6 +15,7 @@ from .._mechanics.arrays import assemble_scalar, largest, owned
 from .._mechanics.compiling import compiled
 from .._mechanics.diagnostics import Diagnosis
 from .._mechanics.discretisations.gathering import at_owned_nodes, gather
+from .._mechanics.terms.base import Check
 from .._outputs.main_field import main_fields
 from .._outputs.result import LACKS_CODE, Result
 from .._quantities.extrapolation import GridFields
@@ -68,7 +69,7 @@ def assess(
     setup, newton, loads = model.setup, model.newton, model.plate.loads
     measured, diagnosis = measure(simulation, better)
     add_ranges(measured, diagnosis.singular)
-    fields = measured.fields
+    fields, checks = measured.fields, list(diagnosis.checks())
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "command": command,
@@ -77,11 +78,10 @@ def assess(
         "material": material_report(case.sheet),
         **measured.summary,
         "uncertainty": {},
-        "warnings": _warnings(simulation, diagnosis, measured.summary["targets"]),
+        "warnings": _warnings(simulation, checks, measured.summary["targets"]),
         "controls": controls.summary(x) | {"pressure_Pa": loads.pressure},
         "validity": [
-            {"name": c.name, "value": c.value, "limit": c.limit, "passed": c.passed}
-            for c in diagnosis.checks
+            {"name": c.name, "value": c.value, "limit": c.limit, "passed": c.passed} for c in checks
         ],
         "mesh": {
             "divisions": model.resolution.effective,
@@ -182,11 +182,9 @@ def finished(result: Result) -> Result:
 def _fields(simulation: Simulation, diagnosis: Diagnosis) -> dict[str, Array]:
     model, plate = simulation.model, simulation.model.plate
     spaces, scales = model.spaces, model.scales
-    displacement = np.column_stack(
-        [plate.slide() * scales.slide, plate.displacement()[:, 2] * scales.height]
-    )
+    height = scales.height * plate.displacement()[:, 2]
     fields = {
-        "displacement_nm": displacement,
+        "displacement_nm": np.column_stack([scales.slide * plate.slide(), height]),
         "B_T": diagnosis.field,
         "linear_B_T": diagnosis.linear_field,  # for `add_crystal_fields`, which takes it out
         "strain": scales.strain * at_owned_nodes(spaces, model.strain.field),
@@ -196,9 +194,8 @@ def _fields(simulation: Simulation, diagnosis: Diagnosis) -> dict[str, Array]:
     if largest(model.comm, owned(diagnosis.unresolved)):
         fields["unresolved"] = owned(diagnosis.unresolved) > 0
     for i, mismatch in enumerate(simulation.mismatches):
-        fields[f"achieved_{i}"] = (
-            mismatch.unit * at_owned_nodes(spaces, mismatch.observed.field)[:, 0]
-        )
+        observed = at_owned_nodes(spaces, mismatch.observed.field)
+        fields[f"achieved_{i}"] = mismatch.unit * observed[:, 0]
     points, triangles, fields = gather(spaces, fields)
 
     xy = points * scales.length
@@ -213,7 +210,7 @@ def _fields(simulation: Simulation, diagnosis: Diagnosis) -> dict[str, Array]:
     return {"xy_nm": xy, "triangles": triangles} | fields
 
 
-def _warnings(simulation: Simulation, diagnosis: Diagnosis, targets: list[dict]) -> list[str]:
+def _warnings(simulation: Simulation, checks: list[Check], targets: list[dict]) -> list[str]:
     setup, newton = simulation.model.setup, simulation.model.newton
     warnings = case_warnings(simulation.controls, simulation.model.resolution, simulation.x)
     warnings += [text for number in simulation.numbers for text in number.warnings()]
@@ -229,7 +226,7 @@ def _warnings(simulation: Simulation, diagnosis: Diagnosis, targets: list[dict])
         )
     warnings += [
         f"{check.warning} ({check.name}: {check.value:.3g}, limit {check.limit:.3g})"
-        for check in diagnosis.checks
+        for check in checks
         if not check.passed
     ]
     for i, misfit in enumerate(entry["misfit"] for entry in targets[: len(setup.targets)]):

@@ -23,7 +23,7 @@ from .._quantities.simulation import Simulation
 from .._setup.resolution import Resolution, for_contact, suspended_strain
 from .assessment import measure
 from .averaging import add_ranges
-from .placing import Begin, settled
+from .placing import Solves
 
 _STARTS = 3
 # The first mesh has this many nodes: to the wavelength at which a sheet that adheres gives way; to
@@ -62,34 +62,35 @@ class Buckled(NamedTuple):
             )
 
 
-def buckle(begin: Begin, controls: ControlSet, resolution: Resolution) -> Buckled | None:
+def buckle(solves: Solves, resolution: Resolution) -> Buckled | None:
     """The buckled sheet; None if it does not buckle, or no uniform mesh shows that. Collective."""
-    setup = controls.setup
+    controls, setup = solves.controls, solves.setup
     final = for_contact(setup, controls.waves) if setup.case.substrate else resolution
     if not (first := _first_mesh(controls, final)):
         return None
     with suppress(Snapped):  # the case's own mesh is to say at what load
-        found = [settled(begin("buckling", first))]
+        found = [solves.solved("buckling", first)]
         plate, counts = found[0].model.plate, found[0].model.newton.counts
         if plate.regime is Regime.SMOOTH:
             return None
         # Without a nudge the sheet had no choice, and wrinkles finer than the mesh have no shape.
         if counts["nudges"] and (setup.case.substrate or "wrinkled" not in plate.fields()):
             for seed in range(1, _STARTS):
-                (other := begin(f"buckling from start {seed + 1}", first)).model.plate.seed = seed
+                solves.seed = seed
                 with suppress(SolveError):
-                    found.append(settled(other))
+                    found.append(solves.solved(f"buckling from start {seed + 1}", first))
+            solves.seed = 0
         # Rounded, so that round-off does not choose between mirror images.
         found.sort(key=lambda each: float(f"{each.model.newton.energy():.3g}"))
         shapes, simulation, second = [_figures(each) for each in found], found[0], None
         for mesh in _ladder(first, final):
             state = Carried.of(simulation.model)
-            second, simulation = simulation, settled(begin("refining", mesh), state)
+            second, simulation = simulation, solves.solved("refining", mesh, state)
         finer = Resolution(math.floor(_FINER * final.effective) + 1)
         near = final.effective <= _FINER * first.effective  # a coarser one would lose the buckles
         if near and setup.case.substrate and REFINABLE.holds(setup) and finer.affordable(setup):
             with suppress(SolveError):
-                second = settled(begin("checking", finer), Carried.of(simulation.model))
+                second = solves.solved("checking", finer, Carried.of(simulation.model))
         return Buckled(simulation, second, shapes)
     return None
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from .._case.needs import CELL
-from .._case.scales import TOO_STEEP
 from .._case.schema import Case
 from .._controls.registry import ControlSet
 from .._errors import InputError, SolveError
@@ -15,7 +14,7 @@ from .._setup.resolution import for_contact, suspended_strain, too_fine_for_cont
 from .._targets.spectrum import Allowance, misfit_floor
 from .crystal import material_report
 from .process import sharpness
-from .resolved import Resolved, case_warnings, require_hold, resolve
+from .resolved import Resolved, case_warnings, needs_placing, require_hold, resolve
 
 _LOADS = ("bubble", "tip", "gate", "electrodes", "actuators", "edge_displacement")
 
@@ -30,12 +29,10 @@ def check(case: Case) -> dict[str, Any]:
     """
     (setup, controls, resolution), refusals = _resolved(case)
     case, scales, designing = setup.case, setup.scales(), setup.designing
-    graded = False
-    if not designing and case.substrate and case.substrate.placement == "lowered":
-        steep = controls.surface_extremes(controls.start)["max_slope"] > TOO_STEEP
-        if (steep or case.bubble) and not too_fine_for_contact(setup, controls.waves, resolution):
-            resolution = for_contact(setup, controls.waves)
-            graded = resolution.may_be_graded(setup)
+    graded, touching = False, too_fine_for_contact(setup, controls.waves, resolution)
+    if not (designing or touching) and needs_placing(controls, resolution):
+        resolution = for_contact(setup, controls.waves)
+        graded = resolution.may_be_graded(setup)
     warnings = case_warnings(controls, resolution, controls.start, graded)
     warnings += sharpness(controls)
     if "design" in refusals and setup.idle.later.get("design"):

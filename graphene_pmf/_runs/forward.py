@@ -1,28 +1,25 @@
 """The solves that make one forward result: on a mesh that is fine enough, and then its checks."""
 
 import math
-from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from .._case.scales import TOO_STEEP
 from .._controls.registry import ControlSet
 from .._errors import SolveError
 from .._mechanics.paths import Effort, NotGentle
 from .._mechanics.view import Regime
 from .._outputs.result import Result
 from .._parallel import together, world
-from .._progress import Progress
 from .._quantities.extrapolation import GridFields, coarser_mesh
 from .._quantities.simulation import Simulation
-from .._setup.operating_points import OperatingPoint
-from .._setup.resolution import Resolution, extrapolates, too_fine_for_contact
+from .._setup.resolution import Resolution, extrapolates, for_contact, too_fine_for_contact
 from .assessment import assess, finished
 from .buckled import buckle
-from .placing import finer_mesh, place
+from .placing import Solves
 from .process import assess_process
+from .resolved import STEEP, is_steep, needs_placing
 from .scan_caveats import compare_smoothing, mark_peeling
 from .uncertainty import (
     compare,
@@ -35,23 +32,16 @@ from .uncertainty import (
 
 # The error of B that the mesh is refined towards if the case sets none, by the order of that error.
 _ACCURACY = {2: 0.02, 4: 0.0025}
-# A slope that a lowered sheet does not line, and past which pressing it on a scan's mesh is slow.
-_STEEP = 0.5
 
 
-class ForwardRun:
+class ForwardRun(Solves):
     """Every method is collective."""
-
-    def __init__(self, controls: ControlSet, progress: Progress) -> None:
-        self.controls, self.setup, self.progress = controls, controls.setup, progress
-        self.counts: Counter[str] = Counter()
-        self.effort = Effort.GENTLE
 
     def result(self, resolution: Resolution, quoted: bool = True) -> Result:
         """Unless it is to be `quoted`, nothing is solved for the sake of its uncertainty alone."""
         setup = self.setup
         assumes_contact = too_fine_for_contact(setup, self.controls.waves, resolution)
-        if buckled := buckle(self.begun, self.controls, resolution):
+        if buckled := buckle(self, resolution):
             simulation = buckled.simulation
         else:
             simulation = self._touching(resolution) if assumes_contact else self._placed(resolution)
@@ -63,12 +53,12 @@ class ForwardRun:
         power = 4 if result.summary["mesh"].get("extrapolated") else 2
         first = buckled.second if buckled else None
         if smooth and (finer := self._finer(resolution, error, power)):
-            first, simulation = simulation, self._solved("solving", finer)
+            first, simulation = simulation, self.solved("solving", finer)
             result, own, _ = self._assessed(simulation)
         try:
             verifies = setup.case.target and self._verifiable(result, simulation, smooth)
             if quoted and not (result.summary["uncertainty"] or (verifies and smooth)):
-                compare(result, *other_mesh(self.begun, simulation, first), None)
+                compare(result, *other_mesh(self, simulation, first), None)
             if verifies:
                 self._verify(result, simulation, own, smooth)
         except SolveError as failure:
@@ -90,13 +80,14 @@ class ForwardRun:
 
     def _placed(self, resolution: Resolution) -> Simulation:
         """The sheet as the case places it: on this mesh, or on one for partial contact."""
-        setup = self.setup
-        lowered = setup.case.substrate and setup.case.substrate.placement == "lowered"
-        slow = setup.scan and not resolution.affordable(setup)
-        if not (setup.case.bubble or (lowered and self._steep(_STEEP if slow else TOO_STEEP))):
+        with together(world()):
+            gentle = not needs_placing(self.controls, resolution)
+        if gentle:
+            self.effort = Effort.GENTLE
             with suppress(NotGentle):
-                return self._solved("solving", resolution)
-        return place(self.begun, self.controls)
+                return self.solved("solving", resolution)
+        self.effort = Effort.FULL
+        return self.placed(for_contact(self.setup, self.controls.waves))
 
     def _touching(self, resolution: Resolution) -> Simulation:
         """The sheet in contact everywhere: pressed if that is quick, or else at the map's height.
@@ -105,34 +96,15 @@ class ForwardRun:
         """
         self.effort, case = Effort.TRIAL, self.setup.case
         if any(target.single for target in case.target):  # these need the sheet's true stiffness
-            return self._solved("solving", resolution)
-        if not self._steep(_STEEP):
+            return self.solved("solving", resolution)
+        with together(world()):
+            gentle = not is_steep(self.controls, STEEP)
+        if gentle:
             with suppress(SolveError):
-                return self._solved("solving", resolution)
+                return self.solved("solving", resolution)
         conforming = replace(self.setup, conforming=True)
         self.controls = ControlSet(conforming, conforming.scales())
-        return self._solved("solving", resolution)
-
-    def _steep(self, slope: float) -> bool:
-        with together(world()):
-            return self.controls.surface_extremes(np.empty(0))["max_slope"] > slope
-
-    def _solved(self, what: str, mesh: Resolution) -> Simulation:
-        simulation = self.begun(what, mesh)
-        simulation.solve(np.empty(0))
-        simulation.recover()
-        return simulation
-
-    def begun(self, what: str, mesh: Resolution) -> Simulation:
-        counts, first = self.counts, self.counts["newton_steps"]
-        progress = self.progress
-        progress.stage(f"{what} on {mesh.effective} divisions")
-        simulation = Simulation(self.controls, OperatingPoint(), mesh, world(), counts)
-        simulation.effort = self.effort
-        simulation.model.newton.on_step = lambda: progress.step(
-            1 - 0.97 ** (steps := counts["newton_steps"] - first), f"Newton step {steps}"
-        )
-        return simulation
+        return self.solved("solving", resolution)
 
     def _assessed(self, simulation: Simulation) -> tuple[Result, GridFields | None, float]:
         """The result; this mesh's own fields, if two meshes were used; and the error of B."""
@@ -183,7 +155,7 @@ class ForwardRun:
         self, result: Result, first: Simulation, own: GridFields | None, smooth: bool
     ) -> None:
         finer = first.model.resolution.finer()
-        simulation = self._solved("verifying", finer) if smooth else finer_mesh(self.begun, first)
+        simulation = self.solved("verifying", finer) if smooth else self.twice_as_fine(first)
         if smooth and not result.summary["uncertainty"]:
             compare(result, simulation, error_per_change(first, finer), None)
         fields = GridFields.of(simulation) if own else None

@@ -9,6 +9,7 @@ from scipy import fft
 
 from .._case.materials import REFINED_GRAPHENE
 from .._case.sheet import Sheet
+from .._geometry.triangulation import barycentric, cross
 from .._outputs.left_out_line import SHEAR_STRENGTH
 from .._outputs.main_field import main_field
 from .._outputs.nodes import frame_of, marked, zigzag_angle
@@ -183,7 +184,7 @@ def _on_grid(corners: Array, values: Array) -> Array:
     that the estimates cost little beside its solve.
     """
     arms = corners[:, 1:] - corners[:, :1]
-    areas = arms[:, 0, 0] * arms[:, 1, 1] - arms[:, 0, 1] * arms[:, 1, 0]
+    areas = cross(arms[:, 0], arms[:, 1])
     low, high = arms.min(axis=1, initial=0), arms.max(axis=1, initial=0)
     across = np.rint(abs(areas).sum() / (abs(areas) @ (high - low))).astype(int)
     least, full, most = _POINTS
@@ -197,9 +198,7 @@ def _on_grid(corners: Array, values: Array) -> Array:
     cell = np.repeat(np.arange(len(sizes)), sizes)
     place = np.arange(len(cell)) - (np.cumsum(sizes) - sizes)[cell]
     index = first[cell] + np.column_stack(np.divmod(place, spans[cell, 1]))
-    (x, y), ((ax, bx), (ay, by)) = (index / shape - corners[cell, 0]).T, arms[cell].T
-    s, t = (x * by - y * bx) / areas[cell], (y * ax - x * ay) / areas[cell]
-    weights = np.column_stack([1 - s - t, s, t])
+    weights = barycentric(corners[cell], index / shape)
     within = weights.min(axis=1) > -1e-6
     grid = np.zeros((*shape, values.shape[-1]))
     inner = np.einsum("pc,pck->pk", weights[within], values[cell[within]])

@@ -7,7 +7,6 @@ import numpy as np
 from .._errors import InputError, SolveError
 from .._mechanics.discretisations.gathering import gather
 from .._mechanics.linear import Sensitivity
-from .._mechanics.paths import Effort
 from .._outputs.modes import Modes
 from .._outputs.result import Result
 from .._parallel import together, world
@@ -16,8 +15,7 @@ from .._quantities.frequency import Vibrations, doubts, vibrations
 from .._quantities.simulation import Simulation
 from .._setup.resolution import Resolution
 from .buckled import buckle
-from .forward import ForwardRun
-from .placing import place
+from .placing import Solves
 from .resolved import solved
 from .uncertainty import other_mesh
 
@@ -32,23 +30,20 @@ def modes_of(result: Result, count: int) -> Modes:
         if result.summary.get("placement") in ("measured", "conforming"):
             raise InputError("this sheet was held at a map's height, so it has no modes")
         controls = solved(replace(result, case=result.case.replace(target=None)))
-    mesh, run = (
-        Resolution(result.summary["mesh"]["divisions"]),
-        ForwardRun(controls, Progress(False)),
-    )
-    run.effort = Effort.FULL
-    if buckled := (buckle(run.begun, controls, mesh) if "shapes" in result.summary else None):
+    mesh = Resolution(result.summary["mesh"]["divisions"])
+    solves = Solves(controls, Progress(False))
+    if buckled := (buckle(solves, mesh) if "shapes" in result.summary else None):
         simulation = buckled.simulation
     elif result.summary["mesh"].get("graded"):
-        simulation = place(run.begun, controls, mesh)
+        simulation = solves.placed(mesh)
     else:
-        (simulation := run.begun("solving", mesh)).solve(np.empty(0))
+        simulation = solves.solved("solving", mesh)
     model, found = simulation.model, _vibrations(simulation, count)
 
     dofs, height = model.spaces.displacement_dofs[:, 2], model.scales.height
-    shapes = np.column_stack([shape[dofs] for shape in found.shapes[:count]])
     plate, slide = model.plate, model.scales.slide
     state = np.column_stack([slide * plate.slide(), height * plate.displacement()[:, 2]])
+    shapes = np.column_stack([shape[dofs] for shape in found.shapes])
     points, triangles, nodal = gather(model.spaces, {"state": state, "shapes": shapes})
     stored = result.at(points * model.scales.length)["displacement_nm"]
     errors, sizes = (np.nanmax(abs(part), axis=0) for part in (nodal["state"] - stored, stored))
@@ -57,10 +52,10 @@ def modes_of(result: Result, count: int) -> Modes:
             "the result does not hold enough to give its state again, as with one that an "
             "earlier release saved; solve the case again, and take the modes of that"
         )
-    warnings, hertz, uncertainty = doubts(model), found.hertz[:count], {}
+    warnings, hertz, uncertainty = doubts(model), found.hertz, {}
     try:
-        other, factor = other_mesh(run.begun, simulation, buckled.second if buckled else None)
-        change = factor * abs(_vibrations(other, count).hertz[:count] - hertz)
+        other, factor = other_mesh(solves, simulation, buckled.second if buckled else None)
+        change = factor * abs(_vibrations(other, count).hertz - hertz)
         uncertainty["frequencies_Hz"] = change.tolist()
     except (SolveError, InputError):
         change = hertz

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._case.needs import PROCESSED
-from .._case.scales import peel_stress
+from .._case.scales import TOO_STEEP, peel_stress
 from .._case.schema import Case
 from .._controls.recorded import Recorded
 from .._controls.registry import ControlSet
@@ -21,6 +21,8 @@ from .._types import Field
 from .crystal import assumptions, require_bending_modulus
 
 MAX_SLOPE = 10.0
+# A slope that a lowered sheet does not line, and past which pressing it on a scan's mesh is slow.
+STEEP = 0.5
 
 
 class Resolved(NamedTuple):
@@ -70,6 +72,18 @@ def case_warnings(
     setup = controls.setup
     coarse = resolution.too_coarse(setup, controls.waves_at(x), graded)
     return setup.notes + controls.warnings(x) + coarse + assumptions(setup.case)
+
+
+def is_steep(controls: ControlSet, slope: float) -> bool:
+    return controls.surface_extremes(controls.start)["max_slope"] > slope
+
+
+def needs_placing(controls: ControlSet, resolution: Resolution) -> bool:
+    """Whether a solve goes straight to the mesh for partial contact, without trying this one."""
+    setup, substrate = controls.setup, controls.setup.case.substrate
+    slope = STEEP if setup.scan and not resolution.affordable(setup) else TOO_STEEP
+    lowered = substrate and substrate.placement == "lowered"
+    return bool(setup.case.bubble or (lowered and is_steep(controls, slope)))
 
 
 def require_hold(controls: ControlSet) -> None:

@@ -18,7 +18,7 @@ from .._setup.resolution import AGREEMENT, Resolution
 from .._types import Array
 from .assessment import measure
 from .averaging import add_ranges
-from .placing import Begin, second_mesh
+from .placing import Solves
 
 _USELESS = 0.25  # the relative error at which a figure has no digit left, so that the user must act
 _NOTHING = 1e-5  # as a strain, or in any observable's working unit: an error that does not matter
@@ -50,7 +50,7 @@ def _finer_by(simulation: Simulation, other: Resolution) -> float:
 
 
 def other_mesh(
-    begin: Begin, simulation: Simulation, solved: Simulation | None = None
+    solves: Solves, simulation: Simulation, solved: Simulation | None = None
 ) -> tuple[Simulation, float]:
     """The same state on a second mesh, and `error_per_change`; or SolveError. Collective.
 
@@ -61,16 +61,14 @@ def other_mesh(
     if solved and not 1 / _DISTINCT < _finer_by(simulation, solved.model.resolution) < _DISTINCT:
         return solved, error_per_change(simulation, solved.model.resolution)
     if simulation.model.plate.regime is not Regime.SMOOTH or own.graded:
-        return second_mesh(begin, simulation), 1.0  # its errors are of first order
+        return solves.half_as_fine(simulation), 1.0  # its errors are of first order
     coarser = (own.regular(setup) and coarser_mesh(simulation)) or Resolution(own.effective // 2)
     meshes = [coarser] * (own.effective >= _FEWEST)
     meshes += [replace(own, linear=True)] * bool(setup.case.domain.file)
     for mesh in meshes + [own.finer()] * own.finer().affordable(setup):
         with suppress(SolveError, InputError):
             if not 1 / _DISTINCT < _finer_by(simulation, mesh) < _DISTINCT:
-                (other := begin("checking", mesh)).solve(simulation.x)
-                other.recover()
-                return other, error_per_change(simulation, mesh)
+                return solves.solved("checking", mesh), error_per_change(simulation, mesh)
     raise SolveError("no coarser mesh gives this state, and a finer one is out of reach")
 
 
