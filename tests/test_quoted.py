@@ -9,7 +9,7 @@ from test_figures import panels, shown
 
 import graphene_pmf as pmf
 from graphene_pmf._geometry.frame import Frame
-from graphene_pmf._outputs.console import result_lines
+from graphene_pmf._outputs.console import report_lines, result_lines
 from graphene_pmf._outputs.figure_sheet import sheet_figure
 from graphene_pmf._outputs.headline import prefixed, quoted
 from graphene_pmf._runs.averaging import add_ranges
@@ -41,6 +41,12 @@ def printed(result):
 )
 def test_only_the_supported_digits_are_printed(values, error, text):
     assert quoted(values, error, "T") == text
+
+
+def test_a_report_is_printed_as_an_outline():
+    report = {"mesh": {"size_nm": [1 / 3, 2], "none": None}, "goals": [{"goal": "minimize"}]}
+    lines = [" ".join(line.split()) for line in report_lines(report)]
+    assert lines == ["mesh", "size nm 0.333333, 2", "goals 1", "goal minimize"]
 
 
 def test_a_frequency_and_its_error_share_a_prefix():

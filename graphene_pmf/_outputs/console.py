@@ -71,6 +71,8 @@ def report_lines(report: dict[str, Any], indent: str = "") -> Iterator[str]:
             value = {" to ".join(dict.fromkeys((run[0], run[-1]))): value[run[0]] for run in runs}
         if isinstance(value, dict):
             yield label
+            yield from report_lines(value, indent + "  ")
+        elif isinstance(value, list) and isinstance(value[0], dict):
             for number, item in enumerate(value, 1):
                 yield from report_lines({f"{key} {number}": item}, indent)
         else:

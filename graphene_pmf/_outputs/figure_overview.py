@@ -75,7 +75,7 @@ def overview_figure(result: Result) -> Page:
     inches, rows = columns * across, -(-(len(panels) + cut) // columns)
     title, caption = _headline(result, inches), _caption(result, canvas, panels, inches)
     foot, head = 0.3 + 0.16 * caption.count("\n"), 0.35 + 0.22 * title.count("\n")
-    figure = Page(inches, tall := foot + rows * down + head, layout=None)
+    figure = Page(inches, tall := foot + rows * down + head, layout="none")
 
     def place(number: int, indent: float, wide: float) -> Axes:
         row, column = divmod(number, columns)

@@ -31,7 +31,7 @@ def sheet_figure(result: Result) -> Page:
     scale, ends = main_scale(result, main, field[~margin | margin.all()])
     colours = colormaps[DIVERGING](scale(field))[:, :3]
     colours[margin] = 0.5 * colours[margin] + 0.5 * 0.6
-    figure, displacement = Page(9, 6, layout=None), fields["displacement_nm"]
+    figure, displacement = Page(9, 6, layout="none"), fields["displacement_nm"]
     slides = not is_flat(displacement[:, :2], frame.length)
     if slides and is_flat(displacement[:, 2], frame.length):
         title = _from_above(figure, result, faces, colours, frame)
