@@ -13,6 +13,7 @@ import numpy as np
 from accuracy import MISSED, held, row  # which puts the tests on the path
 from made import MADE, MASK_CASE, SMALL, TUTORIAL, cleanroom, true_misfit
 from scipy import ndimage
+from tutorials import save_files
 
 import graphene_pmf as pmf
 
@@ -44,7 +45,8 @@ def fitted(summary: dict) -> str:
 
 def loop(folder: Path) -> None:
     """The tutorial as it stands, and with blunt tips."""
-    first = pmf.design(pmf.load_case(TUTORIAL / "mask.toml"), progress=False)
+    save_files(TUTORIAL, folder)
+    first = pmf.design(pmf.load_case(folder / "mask.toml"), progress=False)
     sample = sample_of(first, folder, cleanroom.WRONG)
     row("as made", held(abs(true_misfit(sample) - 0.6), 0.15, ".3f") + " from 0.6")
     for radius in (0, 10, 30, 100):

@@ -1,6 +1,7 @@
-"""Find a pattern of adhesion strength from the field.
+"""A pattern of adhesion, found from its field.
 
-Adhesion matters only where the sheet is about to let go, so the substrate here is weak and steep.
+Run it to see whether a surface treatment could shape B. Adhesion matters only where the sheet is
+about to let go, so the substrate here is weak and steep.
 """
 
 from common import recover, say

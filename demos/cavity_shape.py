@@ -1,7 +1,8 @@
-"""The outline of a pressurised drum whose centre has a uniform field.
+"""The outline of a drum with a uniform field.
 
-A circular drum's field goes as sin 3θ. It has no part along a uniform field, so no radius or
-pressure brings its misfit below 1. A slightly triangular drum does.
+Start here to design the shape of a pressurised cavity. A circular drum's field goes as sin 3θ. It
+has no part along a uniform field, so no radius or pressure brings its misfit below 1. A slightly
+triangular drum does.
 """
 
 from common import OUT, say

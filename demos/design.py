@@ -1,7 +1,8 @@
-"""One design: the substrate for the paper's kagome field, from Python.
+"""The paper's kagome field, from Python.
 
-It minimises ∫ (B − target)² + η mean |∇z|² over the 24 Fourier coefficients of order 2. No such
-substrate can do better than the target's misfit floor, which `check` finds with no solve.
+Start here to script designs of your own. It minimises ∫ (B − target)² + η mean |∇z|² over the 24
+Fourier coefficients of order 2. No such substrate can do better than the target's misfit floor,
+which `check` finds with no solve.
 """
 
 from common import HERE, OUT, say

@@ -1,7 +1,8 @@
-"""Guinea's problem: pull a disc's edge so that the field is uniform.
+"""A disc, pulled into a uniform field.
 
-The answer of Guinea, Katsnelson and Geim is v = k (2xy, x² − y²), with B = 4k ħc/(ae). It turns
-the disc into a rounded triangle, which sheet.png shows.
+Run it to see a design find a known answer. That of Guinea, Katsnelson and Geim is
+v = k (2xy, x² − y²), with B = 4k ħc/(ae). It turns the disc into a rounded triangle, which
+sheet.png shows.
 """
 
 import numpy as np

@@ -1,4 +1,8 @@
-"""Find a B-spline substrate under a finite flake from the field that it makes."""
+"""The substrate under a finite flake.
+
+Start here if your device does not repeat. The substrate is then a B-spline. The target is the field
+of a hidden one, so an exact answer exists.
+"""
 
 import numpy as np
 from common import recover

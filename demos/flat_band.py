@@ -1,7 +1,9 @@
-"""A flat, topological miniband in graphene, on a 60 nm cell with at most 1 % of strain.
+"""A flat, topological miniband.
 
-The best substrate of three plain waves leaves the first band 18.2 meV wide. The design does better.
-An electric field then parts the band from the one below it, which gives it a valley Chern number.
+Start here if you want a band structure and do not mind which field gives it. On a 60 nm cell with
+at most 1 % of strain, the best substrate of three plain waves leaves the first band 18.2 meV wide.
+The design does better. An electric field then parts the band from the one below it, which gives it
+a valley Chern number.
 """
 
 from common import HERE, OUT, say

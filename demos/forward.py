@@ -1,9 +1,8 @@
-"""One forward solve: the field of a given substrate.
+"""The field of a given substrate, from Python.
 
-For a sheet that follows the substrate, B is a quadratic form of the height: twice the relief gives
-four times the field.
-
-Run with `python demos/forward.py` or `mpiexec -n 2 python demos/forward.py`.
+Run it to check an installation, also as `mpiexec -n 2 python demos/forward.py`. For a sheet that
+follows the substrate, B is a quadratic form of the height: twice the relief gives four times the
+field.
 """
 
 from common import OUT, say

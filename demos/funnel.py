@@ -1,8 +1,9 @@
-"""An exciton funnel in MoS2: the substrate for a wanted shift of the band gap.
+"""An exciton funnel in MoS2.
 
-The target is the shift that a hidden substrate makes, so an exact answer exists. The design sees
-only that map, and may return the hidden hill or its mirror image, a pit, which stretches the sheet
-alike. The last step shows what a luminescence microscope would see of the result.
+Start here to design for a shift of the band gap. The target is the shift that a hidden substrate
+makes, so an exact answer exists. The design sees only that map, and may return the hidden hill or
+its mirror image, a pit, which stretches the sheet alike. The last step shows what a luminescence
+microscope would see of the result.
 """
 
 from common import OUT, field_of, say

@@ -1,7 +1,8 @@
-"""From a drawn image to a design, etch masks and a report, through the command line.
+"""From a drawing to etch masks.
 
-The picture is a red disc and a blue bar on white: +0.2 T, −0.2 T and no field. Run it with
-`python`; the commands that it shows also run under `mpiexec`.
+Start here if your field is easier to draw than to write down. The picture is a red disc and a blue
+bar on white: +0.2 T, −0.2 T and no field. Both have about the same area, because a periodic field
+has no mean. Run it with `python`; the commands that it shows also run under `mpiexec`.
 """
 
 import json

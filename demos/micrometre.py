@@ -1,7 +1,8 @@
-"""The kagome field on a cell that lithography can make: 1 µm and 0.5 T, with no pressure.
+"""The kagome field on a 1 µm cell.
 
-The sheet slides by many times the adhesion gap here, which is where the paper's solver stops. The
-design is as good as the one at 10 nm.
+Run it to see how a design carries over to sizes that lithography can make, here at 0.5 T and with
+no pressure. The sheet slides by many times the adhesion gap, which is where the paper's solver
+stops. The design is as good as the one at 10 nm.
 """
 
 from common import HERE, OUT, say

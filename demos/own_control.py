@@ -1,4 +1,8 @@
-"""A control of your own: a ring of pressure, from a gate under a drum."""
+"""A control of your own.
+
+Start here to design a load that is not built in. This one is a ring of pressure, as from a gate
+under a drum.
+"""
 
 import numpy as np
 from common import OUT, field_of, say

@@ -1,7 +1,8 @@
-"""The paper's eight cases, laid out as its two figures.
+"""The paper's eight cases.
 
-Four patterns at 10 T and at 100 T, with K = 2, η = 1e-9 and 100 bar on a 10 nm rhombus. A row
-shows the target, the achieved field, and the substrate in units of L.
+Run it to compare with the two figures of Jones and Pereira, whose layout it has. There are four
+patterns at 10 T and at 100 T, with K = 2, η = 1e-9 and 100 bar on a 10 nm rhombus. A row shows the
+target, the achieved field, and the substrate in units of L.
 """
 
 import numpy as np

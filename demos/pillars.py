@@ -1,4 +1,8 @@
-"""Find the positions, heights and radii of two pillars from the field that they make."""
+"""Two pillars, found from their field.
+
+Start here if you can make only separate hills. The design varies their positions, heights and
+radii.
+"""
 
 from common import recover, say
 

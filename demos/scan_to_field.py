@@ -1,7 +1,8 @@
-"""From a scan to its field.
+"""From an AFM scan to its field.
 
-The scan is made up here, as Gwyddion would export it: a tilted, noisy map of one pillar. The field
-that is found from it is compared with that of the pillar itself.
+Run it to see how much of B survives a scan's noise. The scan is made up here, as Gwyddion would
+export it: a tilted, noisy map of one pillar. The field that is found from it is compared with that
+of the pillar itself.
 """
 
 import numpy as np

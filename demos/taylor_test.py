@@ -1,6 +1,7 @@
-"""The Taylor test of the adjoint gradient, at 10 T and at 100 T.
+"""The Taylor test of the adjoint gradient.
 
-If the gradient is right, |J(m + h) − J(m) − ∇J · h| falls as |h|².
+Copy it to check the gradient of a case or a control of your own. If the gradient is right,
+|J(m + h) − J(m) − ∇J · h| falls as |h|². It is tried at 10 T and at 100 T.
 """
 
 import contextlib

@@ -1,4 +1,8 @@
-"""Find where a blunt tip presses on a drum, and how hard, from the field."""
+"""A tip on a drum, found from its field.
+
+Start here if a probe is to make the field. The design finds where a blunt tip must press, and how
+hard.
+"""
 
 from common import recover, say
 

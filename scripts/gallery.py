@@ -1,10 +1,10 @@
-"""Run the demos, and write docs/gallery.md with its pictures, and the README's: `make gallery`.
+"""Remake the pictures of the tutorials, the gallery and the README: `make gallery`.
 
-`python scripts/gallery.py holes.toml tip.py` runs only those, and keeps the other rows.
+`python scripts/gallery.py drum.md holes.toml tip.py` remakes only those. It also writes
+docs/gallery.md from the demos' first lines, and prints what a tutorial quotes wrongly.
 """
 
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -19,36 +19,68 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 ROOT = Path(__file__).parents[1]
-PAGE, PICTURES = ROOT / "docs/gallery.md", ROOT / "docs/gallery"
-PIXELS = 900, 600  # the largest picture
+sys.path.insert(0, str(ROOT / "tests"))
+import tutorials  # noqa: E402
+
+PICTURES = ROOT / "docs/gallery"
+THUMBNAIL, FIGURE = (900, 600), (1100, 800)  # the most pixels in the gallery and in a tutorial
 HEAD = """# Gallery
 
-Run a script with `python demos/NAME.py`. It checks its own answer and writes under `out/`, and
-all but `image_to_gds.py` also run under `mpiexec`. A case file has its command in its first lines.
-`make gallery` writes this page. Times are CPU seconds on [this machine](performance.md), with
-start-up and figures.
-
-| Demo | Time | |
-|---|---|---|
+Start from the demo that is nearest to your task. Its first lines say why you would run it.
+A case file also gives its command there. Run a script as `python demos/NAME.py`; it checks its own
+answer and writes under `out/`. Most take less than a minute.
 """
+GROUPS = {
+    "The field of a device": "forward.py scan_to_field.py tents.toml holes.toml spheres.toml "
+    "bubble.toml buckled.toml ribbon.toml gated_drum.toml",
+    "Designs of a substrate": "kagome.toml design.py paper.py micrometre.py one_mask.toml "
+    "image_to_gds.py flake_substrate.py pillars.py adhesion.py funnel.py flat_band.toml "
+    "flat_band.py",
+    "Designs of a load or an outline": "cavity_shape.py shaped_ribbon.toml edge_displacement.py "
+    "tip.py own_control.py taylor_test.py",
+}
 
 
-def row(demo: Path, out: Path) -> str:
-    text, command = demo.read_text(), [sys.executable, str(demo)]
+def thumbnail(name: str) -> Path:
+    return PICTURES / f"{name.replace('.', '_')}.webp"
+
+
+def gallery_page() -> str:
+    page = HEAD
+    for heading, names in GROUPS.items():
+        page += f"\n## {heading}\n\n| Demo | Result |\n|---|---|\n"
+        for name in names.split():
+            title = (ROOT / "demos" / name).read_text().splitlines()[0].strip('#" ')
+            shown = f"![](gallery/{thumbnail(name).name})" * thumbnail(name).exists()
+            page += f"| [`{name}`](../demos/{name}): {title} | {shown} |\n"
+    return page
+
+
+def run_demo(demo: Path, out: Path) -> None:
+    command = [sys.executable, str(demo)]
     if demo.suffix == ".toml":
-        verb = "design" if "[target]" in text else "solve"
+        verb = "design" if "[target]" in demo.read_text() else "solve"
         command = [sys.executable, "-m", "graphene_pmf", verb, str(demo), "--out", str(out)]
-    begun = sum(os.times()[2:4])  # of the child processes
     subprocess.run(command, check=True, env=os.environ | {"DEMO_OUT": str(out)})
-    seconds, shown = sum(os.times()[2:4]) - begun, ""
-    title = text.splitlines()[0].strip('#" ').split(" Run:")[0]
     if pictures := sorted(out.rglob("overview.png")) or sorted(out.rglob("*.png")):
-        name = demo.name.replace(".", "_") + ".webp"
         with Image.open(pictures[-1]) as picture:
-            picture.thumbnail(PIXELS)
-            picture.save(PICTURES / name, quality=70)
-        shown = f"![]({PICTURES.name}/{name})"
-    return f"| [`{demo.name}`](../demos/{demo.name}): {title} | {seconds:.0f} s | {shown} |"
+            picture.thumbnail(THUMBNAIL)
+            picture.save(thumbnail(demo.name), quality=70)
+    if demo.name == "one_mask.toml":
+        front_page(out)
+
+
+def run_tutorial(page: Path, out: Path) -> None:
+    for fault in tutorials.follow(page, out):
+        print(fault)
+    for step in tutorials.steps(page):
+        if step.kind == "picture":
+            with Image.open(out / step.text) as picture:
+                small = picture.convert("RGB")
+            small.thumbnail(FIGURE, Image.Resampling.LANCZOS)
+            # A palette keeps the file small. Without dithering, it would draw false contours.
+            palette = small.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2)
+            small.quantize(palette=palette).save(page.with_name(step.name), optimize=True)
 
 
 def front_page(out: Path) -> None:
@@ -85,16 +117,11 @@ def front_page(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    PICTURES.mkdir(exist_ok=True)
-    demos = {p.name: p for p in ROOT.glob("demos/*") if p.suffix in (".py", ".toml")}
-    del demos["common.py"]
-    kept = PAGE.read_text() if PAGE.exists() else ""
-    rows = {
-        name: line for line, name in re.findall(r"^(\| \[`(.+?)`.*)$", kept, re.M) if name in demos
-    }
-    for name in sys.argv[1:] or sorted(demos):
+    everything = [page.name for page in tutorials.PAGES] + " ".join(GROUPS.values()).split()
+    for name in sys.argv[1:] or everything:
         with tempfile.TemporaryDirectory() as folder:
-            rows[name] = row(demos[name], Path(folder))
-            if name == "one_mask.toml":
-                front_page(Path(folder))
-        PAGE.write_text(HEAD + "".join(f"{rows[name]}\n" for name in sorted(rows)))
+            if name.endswith(".md"):
+                run_tutorial(tutorials.FOLDER / name, Path(folder))
+            else:
+                run_demo(ROOT / "demos" / name, Path(folder))
+    (ROOT / "docs/gallery.md").write_text(gallery_page())

@@ -1,15 +1,15 @@
 """The tutorial's simulated cleanroom, and the true field of what it makes."""
 
 import sys
-from pathlib import Path
 
 import numpy as np
+import tutorials
 from collocation import Collocation
 
 import graphene_pmf as pmf
 
-TUTORIAL = Path(__file__).parents[1] / "docs/tutorials"
-sys.path.insert(0, str(TUTORIAL))
+TUTORIAL = tutorials.FOLDER / "mask.md"
+sys.path.insert(0, str(tutorials.FOLDER))
 import cleanroom  # noqa: E402, F401
 
 # A mask with no symmetry, what a cleanroom makes of it, and a small scan.

@@ -3,12 +3,12 @@
 import json
 import re
 import runpy
-import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+import tutorials
 from made import MADE, MASK_CASE, ROWS, SMALL, TUTORIAL, cleanroom, true_misfit
 
 import graphene_pmf as pmf
@@ -17,11 +17,12 @@ from graphene_pmf._cli import main
 
 def test_the_tutorial_corrects_its_mask(tmp_path, monkeypatch):
     """To be quick, the first design is given a start, and both end early."""
-    monkeypatch.chdir(shutil.copytree(TUTORIAL, tmp_path / "tutorial"))
+    monkeypatch.chdir(tmp_path)
+    tutorials.save_files(TUTORIAL, tmp_path)
     start = Path(__file__).with_name("rough_mask.toml").read_text()
-    case = Path("mask.toml").read_text().replace("[process]\n", f"[process]\n{start}")
+    case = Path("mask.toml").read_text().replace("[process]", f"[process]\n{start}")
     Path("mask.toml").write_text(case + "[design]\nmax_iterations = 3\n")
-    commands = re.findall(r"^(graphene-pmf|python) (.*)$", (TUTORIAL / "mask.md").read_text(), re.M)
+    commands = re.findall(r"^(graphene-pmf|python) (.*)$", TUTORIAL.read_text(), re.M)
     for program, arguments in commands:
         if program == "python":
             monkeypatch.setattr(sys, "argv", arguments.split())

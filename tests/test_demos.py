@@ -1,4 +1,4 @@
-"""The quick demos run, and their own checks pass."""
+"""The shorter demos run, and their own checks pass. `make gallery` runs them all."""
 
 import os
 from pathlib import Path
@@ -11,6 +11,7 @@ import graphene_pmf as pmf
 DEMOS = Path(__file__).parents[1] / "demos"
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("name", "ranks"), [("forward", 1), ("taylor_test", 2), ("scan_to_field", 2)]
 )
