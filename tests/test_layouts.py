@@ -25,18 +25,14 @@ from synthetic import corrugated
 import graphene_pmf as pmf
 from graphene_pmf._controls.registry import ControlSet
 from graphene_pmf._exports import etch
-from graphene_pmf._readers import layout_worker, layouts
+from graphene_pmf._readers import layouts
 from graphene_pmf._setup.prepared import prepare
 
 
 @pytest.fixture
-def quickly(monkeypatch, tmp_path):
+def quickly(monkeypatch):
     """Read in this process, which saves starting one for each sound file."""
-
-    def run(script, request, seconds):
-        return layouts.json.dumps(layout_worker.reply(tmp_path / "reply", **request))
-
-    monkeypatch.setattr(layouts, "run_worker", run)
+    monkeypatch.setattr(layouts, "in_own_process", lambda function, *limits: function())
 
 
 def gds(path, *shapes, cells=()):

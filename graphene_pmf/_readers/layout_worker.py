@@ -1,36 +1,34 @@
-"""A script that reads a GDSII, OASIS or DXF file: a request on standard input, a reply as a file.
+"""Flattening a GDSII, OASIS or DXF file into polygons.
 
-It runs in a process of its own, with limited memory, because a damaged file can crash gdstk.
+This runs in a process of its own, with limited memory, because a damaged file can crash gdstk.
 """
 
 import gzip
 import json
 import re
-import resource
-import sys
 import warnings
 from codecs import BOM_UTF8
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
-type Array = NDArray[Any]
+from .._errors import InputError
+from .._types import Array
 
 MAX_BYTES = 128 * 2**20
 MAX_POLYGONS, MAX_VERTICES = 200_000, 10_000_000  # on the chosen layers, with every copy counted
 MAX_NESTING = 64
-_MAX_MEMORY = 4 * 2**30
 _ROUND = 0.02  # nm by which the polygon of a circle or of a path's round end may be off
 _CURVE = 1e-4  # the same in DXF, as a share of the curve's size; and the widest gap that is closed
 _ENDLIB, _STRANS, _LAST_RECORD = 0x04, 0x1A, 0x3B  # GDSII's numbers
 _DXF_SHAPES = "LINE ARC CIRCLE ELLIPSE SPLINE LWPOLYLINE POLYLINE SOLID TRACE HATCH"
+_ONE_SHAPE = Counter({"0": 1})  # a shape counts as a cell that has one, on its holder's layer
 _UNMARKED = re.compile(
     rb"(\n0\n(?:LWPOLYLINE|HATCH|SPLINE|ELLIPSE)\n(?:5\n.*\n)?+)"
     rb"((?:(?:6|8|62)\n.*\n)*+)(?!(?:100|102|330)\n)"
@@ -39,8 +37,15 @@ _UNMARKED = re.compile(
 _DXF_UNITS = {1: 25.4e6, 4: 1e6, 5: 1e7, 6: 1e9, 8: 25.4, 9: 25.4e3, 11: 0.1, 12: 1.0, 13: 1e3}
 
 
-class Refusal(Exception):
-    """What is wrong, in words for the user."""
+class Drawing(NamedTuple):
+    """What was asked for of a layout. That of GDSII or OASIS is in nm, whatever its unit."""
+
+    shapes: list[Array]  # for each layer its polygons, which may overlap
+    others: list[str]  # the layers that were not asked for
+    format: str
+    unit: float | None  # the nm in the unit that the file states
+    grid: float  # that the vertices lie on; 0 for a DXF file
+    notes: Sequence[str] = ()
 
 
 class Part(NamedTuple):
@@ -53,13 +58,55 @@ class Part(NamedTuple):
     axes: tuple[complex, complex] = (1, 1j)  # what becomes of a step along x, and one along y
 
 
+type Cells = dict[str, list[Part]]
+
+
+def read_drawing(
+    path: Path, kind: str, cell: str | None, layers: Sequence[str], key: str
+) -> Drawing:
+    """The polygons on these layers of a file, which may be compressed. `key` names its table."""
+    with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as source:
+        data = source.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise InputError(f"it is larger than the limit of {MAX_BYTES >> 20} MiB; clip the layout")
+    with TemporaryDirectory() as directory:
+        (plain := Path(directory) / "layout").write_bytes(data)
+        cells, unit, grid = _dxf(plain) if kind == "DXF" else _mask_file(plain, kind == "OASIS")
+    counts = _counted(cells, top := _top(cells, cell, key))
+    groups = _groups(counts[top], layers, key)
+
+    @cache
+    def flat(name: str, holder: str, group: frozenset[str]) -> list[Array]:
+        found, vertices = [], 0
+        for part in cells[name]:
+            layer = _on(part.layer, holder)
+            if not any(_on(inner, layer) in group for inner in counts.get(part.what, _ONE_SHAPE)):
+                continue
+            lines = flat(part.what, layer, group) if isinstance(part.what, str) else part.what()
+            if (vertices := vertices + part.times * sum(map(len, lines))) > MAX_VERTICES:
+                raise InputError(
+                    f"flattened, it has over {MAX_VERTICES:,} vertices, the limit; clip it"
+                )
+            turned = [line.real * part.axes[0] + line.imag * part.axes[1] for line in lines]
+            found += [line + complex(*offset) for offset in part.offsets() for line in turned]
+        return found
+
+    shapes = []
+    for group in groups:
+        lines = [line[:, None].view(float) for line in flat(top, "0", group)]
+        if not all(np.isfinite(line).all() for line in lines):
+            raise ValueError("a coordinate is not a number")
+        shapes.append(_enclosed(lines) if kind == "DXF" and lines else _filled(lines))
+    return Drawing(shapes, sorted({*counts[top]}.difference(*groups)), kind, unit, grid)
+
+
 def _layer(name: str) -> str:
     """The same name in any letter case. KLayout calls the layer 1/0 L1D0 in a DXF file."""
     return re.sub(r"^L(\d+)D(\d+)$", r"\1/\2", name.strip().upper())
 
 
-def _mask_file(path: Path, oasis: bool) -> tuple[dict[str, list[Part]], dict[str, Any]]:
-    """The cells of a GDSII or OASIS file, in nm."""
+def _mask_file(path: Path, oasis: bool) -> tuple[Cells, float | None, float]:
+    """The cells of a GDSII or OASIS file in nm, and its unit and grid."""
     import gdstk
 
     if oasis and gdstk.oas_validate(path)[0] is False:
@@ -88,7 +135,7 @@ def _mask_file(path: Path, oasis: bool) -> tuple[dict[str, list[Part]], dict[str
     # KLayout keeps its own notes in a cell.
     cells = {c.name: [*parts(c)] for c in library.cells if c.name != "$$$CONTEXT_INFO$$$"}
     unit = 1e-6 if oasis else gdstk.gds_units(path)[0]
-    return cells, {"unit": 1e9 * unit, "grid": 1e9 * library.precision}
+    return cells, 1e9 * unit, 1e9 * library.precision
 
 
 def _check_records(data: bytes) -> None:
@@ -98,7 +145,7 @@ def _check_records(data: bytes) -> None:
         if kind > _LAST_RECORD:
             raise ValueError(f"an unknown record at byte {at}")
         if kind == _STRANS and data[at + 5] & 6:
-            raise Refusal("a cell is placed with an absolute angle or size; flatten that cell")
+            raise InputError("a cell is placed with an absolute angle or size; flatten that cell")
         at += int.from_bytes(data[at : at + 2])
 
 
@@ -116,14 +163,14 @@ def _regular_dxf(data: bytes) -> bytes:
     return re.sub(rb"AC100\d", b"AC1015", data, count=1) if mended else data
 
 
-def _dxf(path: Path) -> tuple[dict[str, list[Part]], dict[str, Any]]:
-    """The model space and the blocks of a drawing, in its own unit."""
+def _dxf(path: Path) -> tuple[Cells, float | None, float]:
+    """The model space and the blocks of a drawing in its own unit, that unit, and no grid."""
     import ezdxf.filemanagement
     import ezdxf.path
 
     def lines(entity: Any) -> list[Array]:
         if (kind := entity.dxftype()) in ("REGION", "MPOLYGON"):
-            raise Refusal(f"it holds a {kind}, which cannot be read; explode that into lines")
+            raise InputError(f"it holds a {kind}, which cannot be read; explode that into lines")
         found = []
         for curve in ezdxf.path.make_path(entity, segments=8).sub_paths():
             stray = _CURVE * np.ptp(curve.control_vertices(), axis=0).max() or 1.0
@@ -137,7 +184,7 @@ def _dxf(path: Path) -> tuple[dict[str, list[Part]], dict[str, Any]]:
                 widths = {entity.dxf.default_start_width, entity.dxf.default_end_width}
                 widths |= {w for v in entity.vertices for w in (v.dxf.start_width, v.dxf.end_width)}
             if len(widths := widths - {0}) > 1:
-                raise Refusal("a polyline's width changes along it; draw its outline instead")
+                raise InputError("a polyline's width changes along it; draw its outline instead")
             band = shapely.LineString(found[0]).buffer(
                 max(widths) / 2, cap_style="flat", join_style="mitre"
             )
@@ -162,7 +209,7 @@ def _dxf(path: Path) -> tuple[dict[str, list[Part]], dict[str, Any]]:
     cells = {b.name.upper(): [*parts(b)] for b in document.blocks if not b.is_any_layout}
     # ezdxf makes a unit up for a file that has no header.
     unit = _DXF_UNITS.get(document.units) if b"$INSUNITS" in data else None
-    return cells | {"": [*parts(document.modelspace())]}, {"unit": unit, "grid": 0.0}
+    return cells | {"": [*parts(document.modelspace())]}, unit, 0.0
 
 
 def _enclosed(lines: list[Array]) -> Array:
@@ -178,7 +225,7 @@ def _enclosed(lines: list[Array]) -> Array:
         distances, nearest = KDTree(ends).query(ends, 2)
         if distances.max() > gap:
             x, y = ends[distances[:, 1].argmax()]
-            raise Refusal(
+            raise InputError(
                 f"a line ends at ({x:.6g}, {y:.6g}), where no other begins; close the outline, and "
                 "keep other lines on other layers"
             )
@@ -201,7 +248,7 @@ def _filled(loops: list[Array]) -> Array:
     )
 
 
-def _top(cells: dict[str, list[Part]], name: str | None, key: str) -> str:
+def _top(cells: Cells, name: str | None, key: str) -> str:
     """The cell that is named, or else the only one that no other uses."""
     if name is None:
         used = {part.what for parts in cells.values() for part in parts}
@@ -211,8 +258,8 @@ def _top(cells: dict[str, list[Part]], name: str | None, key: str) -> str:
     if len(found) == 1 or (name is None and not found and any(cells.values())):
         return found[0] if found else next(n for n in cells if cells[n])  # these form a cycle
     if not (known := [n[:40] for n in (found or cells) if n and cells[n]][:20]):
-        raise Refusal(f"it has no cell {name[:40]!r}" if name else "nothing is drawn in it")
-    raise Refusal(f'name one of its cells ({", ".join(known)}), as in {key}.cell = "{known[0]}"')
+        raise InputError(f"it has no cell {name[:40]!r}" if name else "nothing is drawn in it")
+    raise InputError(f'name one of its cells ({", ".join(known)}), as in {key}.cell = "{known[0]}"')
 
 
 def _on(layer: str, holder: str) -> str:
@@ -220,17 +267,19 @@ def _on(layer: str, holder: str) -> str:
     return holder if layer == "0" else layer
 
 
-def _counted(cells: dict[str, list[Part]], top: str) -> dict[str, Counter[str]]:
+def _counted(cells: Cells, top: str) -> dict[Any, Counter[str]]:
     """How many polygons each cell has on each layer, once it is flattened."""
-    counts: dict[str, Counter[str]] = {}
+    counts: dict[Any, Counter[str]] = {}
     heights: dict[str, int] = {}
 
     def visit(name: str, within: tuple[str, ...]) -> None:
         if name in within or name not in cells:
             fault = "contains itself" if name in cells else "is used, but is not in the file"
-            raise Refusal(f"the cell {name[:40]!r} {fault}")
+            raise InputError(f"the cell {name[:40]!r} {fault}")
         if len(within) + heights.get(name, 0) > MAX_NESTING:
-            raise Refusal(f"its cells are nested over {MAX_NESTING} deep, the limit; flatten some")
+            raise InputError(
+                f"its cells are nested over {MAX_NESTING} deep, the limit; flatten some"
+            )
         if name in counts:
             return
         count, height = Counter[str](), 0
@@ -238,9 +287,7 @@ def _counted(cells: dict[str, list[Part]], top: str) -> dict[str, Counter[str]]:
             if isinstance(part.what, str):
                 visit(part.what, (*within, name))
                 height = max(height, heights[part.what] + 1)
-            for layer, n in (
-                counts[part.what].items() if isinstance(part.what, str) else [(part.layer, 1)]
-            ):
+            for layer, n in counts.get(part.what, _ONE_SHAPE).items():
                 count[_on(layer, part.layer)] += n * part.times
         counts[name], heights[name] = count, height
 
@@ -248,64 +295,29 @@ def _counted(cells: dict[str, list[Part]], top: str) -> dict[str, Counter[str]]:
     return counts
 
 
-def read(path: Path, kind: str, cell: str | None, layers: list[str], key: str) -> dict[str, Any]:
-    """The file's unit and grid, its layers' counts, and the polygons on each of these `layers`."""
-    cells, facts = _dxf(path) if kind == "DXF" else _mask_file(path, kind == "OASIS")
-    counts = _counted(cells, top := _top(cells, cell, key))
-    if not layers and key == "domain" and len(counts[top]) == 1:
-        layers = [*counts[top]]
-    # A layer without a data type means all of them.
-    groups = [{n for n in counts[top] if _layer(k) in (n, n.partition("/")[0])} for k in layers]
-    if (total := sum(counts[top][name] for group in groups for name in group)) > MAX_POLYGONS:
-        raise Refusal(
+def _groups(counts: Counter[str], layers: Sequence[str], key: str) -> list[frozenset[str]]:
+    """The file's layers that each of these means: one without a data type means all of them."""
+    if not counts:
+        raise InputError("nothing is drawn in it")
+    if not layers and key == "domain" and len(counts) == 1:
+        layers = [*counts]
+    groups = [frozenset(n for n in counts if _layer(k) in (n, n.partition("/")[0])) for k in layers]
+    if (total := sum(counts[name] for group in groups for name in group)) > MAX_POLYGONS:
+        raise InputError(
             f"flattened, it has {total:,} polygons there, and the limit is {MAX_POLYGONS:,}; name "
             f"the cell that holds one period in {key}.cell, or clip the layout"
         )
-
-    def chosen(name: str, holder: str, group: frozenset[str]) -> Iterator[tuple[Part, str]]:
-        for part in cells[name]:
-            layer = _on(part.layer, holder)
-            inner = counts[part.what] if isinstance(part.what, str) else [layer]
-            if any(_on(each, layer) in group for each in inner):
-                yield part, layer
-
-    @cache
-    def flat(name: str, holder: str, group: frozenset[str]) -> list[Array]:
-        found, vertices = [], 0
-        for part, layer in chosen(name, holder, group):
-            lines = flat(part.what, layer, group) if isinstance(part.what, str) else part.what()
-            if (vertices := vertices + part.times * sum(map(len, lines))) > MAX_VERTICES:
-                raise Refusal(
-                    f"flattened, it has over {MAX_VERTICES:,} vertices, the limit; clip it"
-                )
-            turned = [line.real * part.axes[0] + line.imag * part.axes[1] for line in lines]
-            found += [line + complex(*offset) for offset in part.offsets() for line in turned]
-        return found
-
-    shapes = []
-    for group in groups:
-        lines = [line[:, None].view(float) for line in flat(top, "0", frozenset(group))]
-        if not all(np.isfinite(line).all() for line in lines):
-            raise ValueError("a coordinate is not a number")
-        found = _enclosed(lines) if kind == "DXF" and lines else _filled(lines)
-        shapes.append(shapely.GeometryCollection([*found]).wkb_hex)
-    return facts | {"counts": counts[top], "groups": [*map(list, groups)], "shapes": shapes}
-
-
-def reply(out: Path, file: str, kind: str, **request: Any) -> dict[str, Any]:
-    """What `read` finds in a file that may be compressed, or why it is refused."""
-    try:
-        with (gzip.open if file.lower().endswith(".gz") else open)(file, "rb") as source:
-            data = source.read(MAX_BYTES + 1)
-        if len(data) > MAX_BYTES:
-            raise Refusal(f"it is larger than the limit of {MAX_BYTES >> 20} MiB; clip the layout")
-        (plain := out.with_name("layout")).write_bytes(data)
-        return read(plain, kind, **request)
-    except Refusal as refusal:
-        return {"refused": str(refusal)}
-
-
-if __name__ == "__main__":
-    with suppress(ValueError, OSError):  # not every system has this limit
-        resource.setrlimit(resource.RLIMIT_DATA, (_MAX_MEMORY, _MAX_MEMORY))
-    Path(sys.argv[1]).write_text(json.dumps(reply(Path(sys.argv[1]), **json.load(sys.stdin))))
+    if groups and all(groups):
+        return groups
+    fault = "no layer is named"
+    if layers:
+        fault = f"nothing is drawn on layer {layers[groups.index(frozenset())][:40]}"
+    names = sorted(counts, key=lambda name: (len(name), name))[:30]
+    listed = ", ".join(f"{n[:40]} ({counts[n]:,} shape{'s' * (counts[n] > 1)})" for n in names)
+    number, _, kind = names[-1].partition("/")
+    example = number if kind == "0" else json.dumps(names[-1][:40])
+    if key == "substrate" and not layers:
+        example += ', with the depth = "12 nm" to which it is etched'
+    raise InputError(
+        f"{fault}. Its layers are {listed}. Under [{key}] name one, as in layer = {example}"
+    )

@@ -2,12 +2,11 @@
 
 import io
 import signal
-import subprocess
-import sys
 import warnings
 from collections import defaultdict
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -15,11 +14,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, refusing
 from .._types import Array
 from .abaqus import read_abaqus, whole_text
 from .limits import MAX_MESH_BYTES
 from .text import read_start, read_text, text_encoding
+from .worker import WorkerError, in_own_process
 from .xdmf import heavy_files, read_tagged_xdmf
 
 # Integer cell data that holds tags, best first. A file with just one other such array uses that.
@@ -28,11 +28,6 @@ TAG_ARRAYS = ("gmsh:physical", "medit:ref", "cell_tags", "CellEntityIds", "name_
 XDMF = (".xdmf", ".xmf")
 # meshio's other readers may never return from a file that is cut short.
 FINITE_READERS = (".med", ".mesh", ".meshb", ".obj", ".stl", ".vtk", ".vtu", *XDMF)
-TRIAL = """
-import signal, sys, meshio
-signal.setitimer(signal.ITIMER_VIRTUAL, float(sys.argv[2]))
-meshio.read(sys.argv[1])
-"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,20 +88,25 @@ def _load(path: Path) -> Any:
     if not plain.strip():
         raise InputError("the file is empty")
     file_format = "gmsh" if plain.startswith((b"$MeshFormat", b"$Comments")) else None
-    if plain == data or path.suffix.lower() in XDMF:  # an XDMF file names files beside it
-        return _parse(path, file_format)
     with TemporaryDirectory() as directory:
-        copy = Path(directory) / path.name
-        copy.write_bytes(plain)
-        return _parse(copy, file_format)
+        if plain != data and path.suffix.lower() not in XDMF:  # an XDMF file names files beside it
+            (path := Path(directory) / path.name).write_bytes(plain)
+        if file_format or path.suffix.lower() in FINITE_READERS:
+            return _parse(path, file_format)
+        seconds = 1 + 3 * len(plain) / 2**20  # far more than its size warrants
+        with refusing("meshio finds no end in it; check that it is not cut short", WorkerError):
+            return in_own_process(partial(_parse, path, None, seconds))
 
 
-def _parse(path: Path, file_format: str | None) -> Any:
-    """meshio.read, which may print, warn, exit or raise anything."""
+def _parse(path: Path, file_format: str | None, seconds: float = 0) -> Any:
+    """meshio.read, which may print, warn, exit or raise anything.
+
+    Given `seconds`, the process is killed once it has computed for that long.
+    """
     import meshio
 
-    if file_format is None and path.suffix.lower() not in FINITE_READERS and _hangs(path):
-        raise InputError("meshio finds no end in it; check that the file is not cut short")
+    if seconds:
+        signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
     said = io.StringIO()
     try:
         with redirect_stdout(said), redirect_stderr(said), warnings.catch_warnings(action="ignore"):
@@ -132,14 +132,6 @@ def _parse(path: Path, file_format: str | None) -> Any:
     if "not closed by" in said.getvalue():
         raise InputError("the file is cut short: a section has no end")
     return mesh
-
-
-def _hangs(path: Path) -> bool:
-    """Whether a trial in another process takes far more processor time than the size warrants."""
-    seconds = 1 + 3 * path.stat().st_size / 2**20
-    command = [sys.executable, "-P", "-c", TRIAL, str(path), str(seconds)]
-    trial = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
-    return trial.returncode == -signal.SIGVTALRM
 
 
 def _triangles(mesh: Any, limit: int) -> Array:
