@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array, Field
 from .frame import Frame
-from .raster import Raster
+from .raster import pixel_field
 
 
 def wavenumbers_squared(shape: tuple[int, ...], frame: Frame) -> Array:
@@ -18,11 +18,9 @@ def wavenumbers_squared(shape: tuple[int, ...], frame: Frame) -> Array:
 
 def blur(values: Array, frame: Frame, sigma: float) -> Array:
     """An array convolved with a Gaussian of standard deviation `sigma` nm."""
-    return (
-        filtered(values, frame, lambda square: np.exp(-(sigma**2) * square / 2))
-        if sigma
-        else values
-    )
+    if not sigma:
+        return values
+    return filtered(values, frame, lambda square: np.exp(-(sigma**2) * square / 2))
 
 
 def filtered(values: Array, frame: Frame, gain: Callable[[Array], Array]) -> Array:
@@ -69,16 +67,11 @@ def blurred_field(field: Field, frame: Frame, sigma: float, inside: Field | None
         total += values.reshape(counts).T
         share += within.reshape(counts).T
     if frame.periodic:
-        mean = blur(total / 2, frame, sigma)
-    else:
-        # Narrower than a pixel, the kernel would ring, and the division would magnify that.
-        sigma = max(sigma, 1.5 * (frame.sides / counts).max())
-        extra = np.minimum(np.ceil(6 * sigma * counts / frame.sides), 2 * counts).astype(int)
-        wider = Frame(frame.origin, frame.vectors * (1 + extra / counts)[:, None], True)
-        total, share = (
-            blur(np.pad(part, [(0, extra[1]), (0, extra[0])]), wider, sigma)
-            for part in (total, share)
-        )
-        mean = (total / np.maximum(share, 1e-4))[: counts[1], : counts[0]]
-    raster = Raster(mean, frame.periodic)
-    return lambda points: raster(frame.fractional(points) * counts - 0.5)
+        return pixel_field(blur(total / 2, frame, sigma), frame)
+    # Narrower than a pixel, the kernel would ring, and the division would magnify that.
+    sigma = max(sigma, 1.5 * (frame.sides / counts).max())
+    extra = np.minimum(np.ceil(6 * sigma * counts / frame.sides), 2 * counts).astype(int)
+    wider = Frame(frame.origin, frame.vectors * (1 + extra / counts)[:, None], True)
+    room = [(0, extra[1]), (0, extra[0])]
+    total, share = (blur(np.pad(part, room), wider, sigma) for part in (total, share))
+    return pixel_field((total / np.maximum(share, 1e-4))[: counts[1], : counts[0]], frame)

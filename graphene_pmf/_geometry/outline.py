@@ -92,10 +92,8 @@ def touching_vertex(points: Array, edges: Array) -> Array | None:
 def crossing(points: Array, edges: Array) -> Array | None:
     """A point at which two edges cross, if there is one."""
     lines = shapely.linestrings(points[edges])
-    pairs = shapely.STRtree(lines).query(lines, "crosses").T
-    return (
-        shapely.get_coordinates(shapely.intersection(*lines[pairs[0]]))[0] if len(pairs) else None
-    )
+    pairs = lines[shapely.STRtree(lines).query(lines, "crosses").T]
+    return shapely.get_coordinates(shapely.intersection(*pairs[0]))[0] if len(pairs) else None
 
 
 def staircase(rings: list[Array]) -> Array:

@@ -3,39 +3,41 @@
 import numpy as np
 import scipy
 
-from .._types import Array
+from .._readers.points import RegularGrid
+from .._types import Array, Field
+from .frame import Frame
 
 _PAD = 8  # nodes added on each side
 _CUBIC_UP_TO = 2**21  # nodes; a finer grid than any mesh needs no more than linear interpolation
 
 
-class Raster:
-    """values[j, i] at the position (i, j). Beyond its edge it wraps, or runs on for one step."""
+def pixel_field(values: Array, frame: Frame) -> Field:
+    """The field of values[j, i] at the centres of pixels that fill the frame."""
+    step = 1 / np.array(values.shape[::-1])
+    return grid_field(RegularGrid(step / 2, step, values), frame.fractional, frame.periodic)
 
-    def __init__(self, values: Array, periodic: bool) -> None:
-        self._counts, self._periodic = np.array(values.shape[::-1]), periodic
-        if periodic:
-            padded = np.pad(values, _PAD, mode="wrap")
-        else:
-            padded = np.pad(values, _PAD, mode="reflect", reflect_type="odd")
-        self._bounds = None
-        if values.size <= _CUBIC_UP_TO:
-            self._bounds = -_ceiling(-padded), _ceiling(padded)
-            padded = scipy.ndimage.spline_filter(padded, 3, mode="mirror")
-        self._coefficients = padded
 
-    def __call__(self, positions: Array) -> Array:
-        if self._periodic:
-            positions = positions % self._counts
-        where = np.clip(positions, -1, self._counts).T[::-1] + _PAD
-        order = 1 if self._bounds is None else 3
-        values = scipy.ndimage.map_coordinates(
-            self._coefficients, where, order=order, prefilter=False
-        )
-        if self._bounds is None:
-            return values
+def grid_field(grid: RegularGrid, coordinates: Field, periodic: bool) -> Field:
+    """The field of a grid in these coordinates. Beyond its edge it wraps, or runs on for a step."""
+    if periodic:
+        padded = np.pad(grid.values, _PAD, mode="wrap")
+    else:
+        padded = np.pad(grid.values, _PAD, mode="reflect", reflect_type="odd")
+    if cubic := grid.values.size <= _CUBIC_UP_TO:
+        low, high = -_ceiling(-padded), _ceiling(padded)
+        padded = scipy.ndimage.spline_filter(padded, 3, mode="mirror")
+    start, step, counts = grid.start, grid.step, grid.counts
+
+    def field(points: Array) -> Array:
+        positions = (coordinates(points) - start) / step
+        where = np.clip(positions % counts if periodic else positions, -1, counts).T[::-1] + _PAD
+        if not cubic:
+            return scipy.ndimage.map_coordinates(padded, where, order=1)
+        values = scipy.ndimage.map_coordinates(padded, where, order=3, prefilter=False)
         j, i = where.astype(int)
-        return np.clip(values, self._bounds[0][j, i], self._bounds[1][j, i])
+        return np.clip(values, low[j, i], high[j, i])
+
+    return field
 
 
 def _ceiling(values: Array) -> Array:

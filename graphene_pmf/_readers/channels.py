@@ -1,14 +1,10 @@
-"""Which of a file's channels holds the heights."""
+"""Which of a file's channels hold heights."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 from .._errors import InputError
-from .._types import Array
 from .._units import is_unit
-from .height_map import HeightMap, MapOptions, map_size, unit_length
-from .limits import check_shape
 
 # Signals that instruments record in a unit of length, although they are no topography.
 _OTHER_SIGNAL = re.compile(
@@ -18,64 +14,38 @@ _OTHER_SIGNAL = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Channel:
-    """The channel that was chosen, before its values are read."""
-
-    spec: MapOptions
-    index: int
-    name: str
-    unit: str  # "" if the file gives none
-    notes: list[str]
-
-    def height_map(self, format: str, values: Array, size: Sequence[float] | None) -> HeightMap:
-        """The map of these values, whose top row comes first. `size` is the file's own, in nm."""
-        check_shape(values.shape)
-        size = map_size(self.spec, size, values.shape)
-        heights = values[::-1].astype(float)
-        heights *= unit_length(self.spec, self.unit)
-        return HeightMap(heights, size, self.name, format, notes=tuple(self.notes))
-
-
 def is_other_signal(name: str) -> bool:
     """Whether a channel's name says that it is not a height."""
     return _OTHER_SIGNAL.search(name.strip()) is not None
 
 
-def choose_channel(spec: MapOptions, channels: list[tuple[str, str]]) -> Channel:
-    """Of channels with these names and units, the one that the case names, or the first height."""
+def height_channels(channels: list[tuple[str, str]], wanted: str | None) -> dict[str, int]:
+    """Of channels with these names and units, the one that is `wanted`, or else all the heights.
+
+    Each is its label and its position. Channels of one name have a number after it.
+    """
     lengths = [i for i, (_, unit) in enumerate(channels) if is_unit(unit, "length")]
     # Where no channel can be a length, the first is taken, so that its unit is refused by name.
     indices = lengths or [i for i, (_, unit) in enumerate(channels) if not unit] or [0]
-    names = [channels[i][0] for i in indices]
-    folded = [name.strip().casefold() for name in names]
-    labels = [
-        name if folded.count(key) == 1 else f"{name} {folded[: i + 1].count(key)}".strip()
-        for i, (name, key) in enumerate(zip(names, folded, strict=True))
-    ]
-    if spec.channel is not None:
-        heights = [_named(spec.channel, labels)]
-    elif not (heights := [label for label in labels if not is_other_signal(label)]):
+    folded = [channels[i][0].strip().casefold() for i in indices]
+    labels: dict[str, int] = {}
+    for k, (index, key) in enumerate(zip(indices, folded, strict=True)):
+        name, number = channels[index][0], folded[: k + 1].count(key)
+        labels.setdefault(name if folded.count(key) == 1 else f"{name} {number}".strip(), index)
+    if wanted is None:
+        if heights := {label: i for label, i in labels.items() if not is_other_signal(label)}:
+            return heights
         raise InputError(
-            f"by their names, its channels ({_listed(labels)}) are not heights; "
-            f'export the height channel, or insist under [substrate] with channel = "{labels[0]}"'
+            f"by their names, its channels ({listed(labels)}) are not heights; export the height "
+            f'channel, or insist under [substrate] with channel = "{next(iter(labels))}"'
         )
-    note = (
-        f"{spec.file} has several height channels ({_listed(heights)}) and the first was read; "
-        f'choose one under [substrate], as in channel = "{heights[-1]}"'
-    )
-    index = indices[labels.index(heights[0])]
-    return Channel(spec, index, heights[0], channels[index][1], [note] if heights[1:] else [])
+    for name in (wanted.strip(), f"{wanted.strip()} (forward)"):
+        for label, index in labels.items():
+            if label.strip().casefold() == name.casefold():
+                return {label: index}
+    remedy = f"its channels are {listed(labels)}" if any(labels) else "it has none: remove the key"
+    raise InputError(f"there is no substrate.channel {wanted[:40]!r}; {remedy}")
 
 
-def _named(channel: str, labels: list[str]) -> str:
-    for wanted in (channel.strip(), f"{channel.strip()} (forward)"):
-        for label in labels:
-            if label.strip().casefold() == wanted.casefold():
-                return label
-    remedy = f"its channels are {_listed(labels)}" if any(labels) else "it has none: remove the key"
-    raise InputError(f"there is no substrate.channel {channel[:40]!r}; {remedy}")
-
-
-def _listed(labels: list[str]) -> str:
-    return ", ".join(repr(label[:40]) for label in labels[:20])
+def listed(labels: Iterable[str]) -> str:
+    return ", ".join(repr(label[:40]) for label in [*labels][:20])

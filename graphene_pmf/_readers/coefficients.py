@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import InputError, naming
 from .._types import Array
-from .columns import Header, Names, find_header
+from .columns import Names, find_header
 from .rows import read_head
 
 MAX_INDEX = 256
@@ -26,21 +26,15 @@ class Coefficients(NamedTuple):
 def read_coefficients(path: Path) -> Coefficients:
     """The rows of a table of coefficients. With none, the substrate is flat."""
     with naming(path):
-        return _coefficients(find_header(path, read_head(path), COLUMNS))
-
-
-def _coefficients(header: Header | None) -> Coefficients:
-    if header is None:
-        raise InputError("no line names the four columns; start with m,n,cos_nm,sin_nm")
-    factors = [header.factor(name, "length") for name in ("cos", "sin")]
-    rows = header.read(MAX_MODES)
-    modes = rows[:, :2]
-    wrong = ((modes != np.round(modes)) | (abs(modes) > MAX_INDEX)).any(axis=1)
-    if wrong.any():
-        m, n = modes[wrong][0]
-        raise InputError(
-            f"m = {m:g}, n = {n:g}: both must be whole numbers from -{MAX_INDEX} to {MAX_INDEX}"
-        )
-    if (abs(rows[:, 2:]) > MAX_AMPLITUDE / np.array(factors)).any():
-        raise InputError("an amplitude is over 1 mm; check the values and their unit")
-    return Coefficients(modes.astype(int), rows[:, 2:] * factors)
+        if (header := find_header(path, read_head(path), COLUMNS)) is None:
+            raise InputError("no line names the four columns; start with m,n,cos_nm,sin_nm")
+        factors = [header.factor(name, "length") for name in ("cos", "sin")]
+        modes, amplitudes = np.hsplit(header.rows.read(MAX_MODES), 2)
+        if (wrong := ((modes != np.round(modes)) | (abs(modes) > MAX_INDEX)).any(axis=1)).any():
+            m, n = modes[wrong][0]
+            raise InputError(
+                f"m = {m:g}, n = {n:g}: both must be whole numbers from -{MAX_INDEX} to {MAX_INDEX}"
+            )
+        if (abs(amplitudes) > MAX_AMPLITUDE / np.array(factors)).any():
+            raise InputError("an amplitude is over 1 mm; check the values and their unit")
+    return Coefficients(modes.astype(int), amplitudes * factors)

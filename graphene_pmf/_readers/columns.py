@@ -8,7 +8,6 @@ from operator import not_
 from pathlib import Path
 
 from .._errors import InputError, naming
-from .._types import Array
 from .._units import is_unit, unit_factor, unit_in_name, working_unit
 from .rows import SEPARATORS, Rows, is_content, is_number, is_padded, numeric_separator, split
 
@@ -27,21 +26,11 @@ _SHORT = 5  # characters; in a row under the names, a longer word is a comment a
 class Header:
     """Where the wanted columns of a table are, and the units written for them."""
 
-    path: Path
-    line: str
-    start: int  # the first line after the header, from 0
-    separator: str  # of the rows
+    rows: Rows  # reads the wanted columns as written, in the order in which they were asked for
+    above: list[str]  # every line before those rows
     cells: list[str]  # the names of all the columns
     columns: dict[str, int]
     units: dict[str, str]  # "" where none is written
-    padded: bool  # whether empty cells are only repeated separators
-
-    def read(self, most: int, holes: bool = False) -> Array:
-        """The wanted columns as written, in the order in which they were asked for."""
-        columns = list(self.columns.values())
-        width = len(self.cells)
-        rows = Rows(self.path, self.separator, width, columns, holes, self.padded, self.line)
-        return rows.read(self.start, None, most)
 
     def factor(self, name: str, kind: str) -> float:
         """What converts a column to the working unit of `kind`."""
@@ -98,7 +87,9 @@ def find_header(path: Path, head: list[str], names: Names) -> Header | None:
         bare = [name for name, i in columns.items() if cells[i].lower() in COORDINATES]
         units |= {name: units[name] or lateral for name in bare}
     start = extra[-1] + 1 if extra and (data or len(extra) == 1) else index + 1
-    return Header(path, head[index].strip(), start, separator, cells, columns, units, padded)
+    wanted, line = [*columns.values()], head[index].strip()
+    reader = Rows(path, start, None, separator, padded, len(cells), wanted, line)
+    return Header(reader, head[:start], cells, columns, units)
 
 
 def find_values(

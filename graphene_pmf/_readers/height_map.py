@@ -1,35 +1,18 @@
-"""A measured topography, what a reader is told of it, and the rules that all its formats share."""
+"""A measured topography, and the rules for its channel, size and unit that all formats share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from pathlib import Path
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
 from .._types import Array
 from .._units import is_unit, length_unit, unit_factor
+from .channels import height_channels, listed
+from .limits import check_shape
 
 _ROUNDING = 1e-3  # files give their size to about four digits
-
-
-@dataclass(frozen=True)
-class MapOptions:
-    """The keys of the same names in `[substrate]`, with lengths in nm."""
-
-    file: Path
-    size: tuple[float, float] | None = None
-    unit: str | None = None
-    channel: str | None = None
-    periodic: bool = False
-    fill_holes: bool = False
-    crop: tuple[float, float, float, float] | None = None
-
-    @classmethod
-    def of(cls, table: object) -> Self:
-        """The options that any object with these attributes holds."""
-        return cls(**{field.name: getattr(table, field.name) for field in fields(cls)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,47 +39,77 @@ class HeightMap:
         }
 
 
-def map_size(
-    spec: MapOptions, stated: Sequence[float] | None, shape: tuple[int, ...]
-) -> tuple[float, float]:
-    """The size in nm of a map of this shape, from the file or from the case.
+class MapFile:
+    """A file while it is read. A format's reader calls `choose`, and ends with `height_map`."""
 
-    Where both give it, they must agree to one pixel: some programs measure between the outermost
-    points, and others between the outer edges of their pixels. The file's size is then used.
-    """
-    if stated is None:
-        if spec.size is None:
-            unit = "" if spec.unit else ' and, if it has no height unit, unit = "nm"'
-            raise InputError(
-                f"the file does not give its size with a unit; under [substrate], "
-                f'add width and height as in size = ["2 um", "1 um"]{unit}'
+    def __init__(self, spec: Any) -> None:
+        self.spec, self.path = spec, spec.file  # the case's [substrate], with lengths in nm
+        self.channel = self.unit = ""  # of the heights; "" if the file gives none
+        self.notes: list[str] = []
+
+    def choose(self, channels: list[tuple[str, str]]) -> int:
+        """Which of the channels with these names and units to read."""
+        heights = height_channels(channels, self.spec.channel)
+        self.channel, *others = heights
+        if others:
+            self.notes.append(
+                f"{self.path} has several height channels ({listed(heights)}) and the first was "
+                f'read; choose one under [substrate], as in channel = "{others[-1]}"'
             )
-        return spec.size
-    difference = abs(np.subtract(spec.size or stated, stated))
-    if (difference > np.abs(stated) * (_ROUNDING + 1 / (np.array(shape[::-1]) - 1))).any():
-        raise InputError(
-            f"the file gives its size as {stated[0]:g} × {stated[1]:g} nm, "
-            "and substrate.size differs; remove that key"
-        )
-    if spec.size and np.allclose(spec.size, stated, rtol=_ROUNDING, atol=0):
-        return spec.size
-    return float(stated[0]), float(stated[1])
+        self.unit = channels[heights[self.channel]][1]
+        return heights[self.channel]
 
+    def height_map(
+        self, format: str, values: Array, size: Sequence[float] | None, unit: float | None = None
+    ) -> HeightMap:
+        """The map of these values, whose top row comes first. `size` is the file's own, in nm.
 
-def unit_length(spec: MapOptions, stated: str, what: str = "heights") -> float:
-    """The nm in one unit, from the file or from the case. Where both give it they must agree."""
-    if not stated:
-        if spec.unit is None:
+        `unit` is the nm in a value of 1, if that is not the channel's unit.
+        """
+        check_shape(values.shape)
+        size = self._size(size, values.shape)
+        heights = values[::-1].astype(float)
+        heights *= unit or self.unit_length(self.unit)
+        return HeightMap(heights, size, self.channel, format, notes=tuple(self.notes))
+
+    def unit_length(self, stated: str, what: str = "heights") -> float:
+        """The nm in one unit, from the file or the case. Where both give it they must agree."""
+        given = self.spec.unit and length_unit(self.spec.unit)
+        if not (factor := stated_length(stated, what) if stated else given):
             raise InputError(
                 f'the unit of the {what} is unknown; under [substrate], add it as in unit = "nm"'
             )
-        return length_unit(spec.unit)
-    factor = stated_length(stated, what)
-    if spec.unit and not np.isclose(length_unit(spec.unit), factor, rtol=1e-6, atol=0):
-        raise InputError(
-            f"the file gives its {what} in {stated}, and substrate.unit differs; remove that key"
-        )
-    return factor
+        if given and not np.isclose(given, factor, rtol=1e-6, atol=0):
+            raise InputError(
+                f"the file gives its {what} in {stated}, and substrate.unit differs; "
+                "remove that key"
+            )
+        return factor
+
+    def _size(self, stated: Sequence[float] | None, shape: tuple[int, ...]) -> tuple[float, float]:
+        """Where the file and the case both give the size, they must agree to one pixel.
+
+        Some programs measure between the outermost points, and others between the outer edges of
+        their pixels. The file's size is then used.
+        """
+        given = self.spec.size
+        if stated is None:
+            if given is None:
+                unit = "" if self.spec.unit else ' and, if it has no height unit, unit = "nm"'
+                raise InputError(
+                    f"the file does not give its size with a unit; under [substrate], "
+                    f'add width and height as in size = ["2 um", "1 um"]{unit}'
+                )
+            return given
+        difference = abs(np.subtract(given or stated, stated))
+        if (difference > np.abs(stated) * (_ROUNDING + 1 / (np.array(shape[::-1]) - 1))).any():
+            raise InputError(
+                f"the file gives its size as {stated[0]:g} × {stated[1]:g} nm, "
+                "and substrate.size differs; remove that key"
+            )
+        if given and np.allclose(given, stated, rtol=_ROUNDING, atol=0):
+            return given
+        return float(stated[0]), float(stated[1])
 
 
 def stated_length(unit: str, what: str) -> float:

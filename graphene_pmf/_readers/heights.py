@@ -1,36 +1,34 @@
 """What `substrate.file` holds, told by its content: Fourier coefficients or a height map."""
 
+import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError, naming
 from .._types import Array
-from . import coefficients, xyz
+from . import gwyddion, matrices, xyz
 from .arrays import NPY_MAGIC, read_npy
-from .channels import Channel
-from .coefficients import Coefficients, read_coefficients
-from .columns import COORDINATES, PLANE, Names, comsol_unit, find_header, find_values
-from .gwyddion import GSF_MAGIC, GWY_MAGIC, read_gsf, read_gwy
-from .height_map import HeightMap, MapOptions, refuse_holes
+from .coefficients import COLUMNS, Coefficients, read_coefficients
+from .columns import COORDINATES, PLANE, comsol_unit, find_header, find_values
+from .height_map import HeightMap, MapFile, refuse_holes
 from .images import read_grey_picture
-from .matrices import find_sections, header_keys, read_text_matrix, read_wsxm_matrix
-from .nanonis import SXM_MAGIC, read_sxm
+from .nanonis import read_sxm
 from .points import FEWEST_POINTS, find_grid
 from .rows import numeric_separator, read_head, read_matrix, split
 from .text import read_start, text_encoding, turns_binary
 from .tiff import TIFF_MAGIC, from_instrument, read_tiff
 from .vendors import format_of_header, read_vendor
 
-__all__ = ["Coefficients", "HeightMap", "read_substrate"]
-
-_OWN_READERS = {GSF_MAGIC: read_gsf, GWY_MAGIC: read_gwy, SXM_MAGIC: read_sxm}
-_OWN_READERS[b"graphene-pmf substrate, in nm"] = xyz.read_exported_stl
-_PARTS_OF_COEFFICIENTS: list[Names] = [
-    {name: coefficients.COLUMNS[name] for name in pair} for pair in (("m", "n"), ("cos", "sin"))
-]
+# The formats that are known by how they begin.
+_READERS = {
+    rb"Gwyddion Simple Field 1\.0\n": gwyddion.read_gsf,
+    rb"GWYP": gwyddion.read_gwy,
+    rb":NANONIS_VERSION:": read_sxm,
+    rb"graphene-pmf substrate, in nm": xyz.read_exported_stl,
+    rb"\x89PNG|BM[^\0]*\0": read_grey_picture,
+}
 _PICTURES = (b"\xff\xd8\xff", b"GIF8")
 _HIGHEST = 1e15  # nm; programs mark holes with numbers such as 1e38
 _ABRUPT = 3  # how many times the step from blank lines to the scan exceeds that to its next line
@@ -40,21 +38,20 @@ def read_substrate(spec: Any) -> Coefficients | HeightMap:
     """Read the file of a case's `[substrate]`."""
     with naming(spec.file):
         with np.errstate(over="ignore", invalid="ignore"):  # what overflows is refused below
-            found = _read(spec, spec.file)
+            found = _read(MapFile(spec))
         return _validated(spec, found) if isinstance(found, HeightMap) else found
 
 
-def _read(spec: MapOptions, path: Path) -> Coefficients | HeightMap:
-    start = read_start(path)
-    for magic, reader in _OWN_READERS.items():
-        if start.startswith(magic):
-            return reader(spec, path)
+def _read(file: MapFile) -> Coefficients | HeightMap:
+    start = read_start(path := file.path)
+    for beginning, reader in _READERS.items():
+        if re.match(beginning, start):
+            return reader(file)
     if start.startswith(NPY_MAGIC):
-        notes = [f"substrate.channel has no effect, since {path} is one array; remove the key"]
-        channel = Channel(spec, 0, "", "", notes if spec.channel else [])
-        return channel.height_map("NumPy array", read_npy(path), None)
-    if start.startswith(b"\x89PNG") or (start.startswith(b"BM") and b"\0" in start):
-        return read_grey_picture(spec, path)
+        if file.spec.channel:
+            note = f"substrate.channel has no effect, since {path} is one array; remove the key"
+            file.notes.append(note)
+        return file.height_map("NumPy array", read_npy(path), None)
     if start.startswith(_PICTURES):
         raise InputError(
             "this is a picture, which does not hold the heights; "
@@ -62,38 +59,38 @@ def _read(spec: MapOptions, path: Path) -> Coefficients | HeightMap:
         )
     is_tiff = start.startswith(TIFF_MAGIC)
     if is_tiff and path.suffix.lower() in (".tif", ".tiff") and not from_instrument(path):
-        return read_tiff(spec, path)
+        return read_tiff(file)
     encoding = None if format_of_header(start) else text_encoding(start)
     if encoding and not turns_binary(path, encoding):
-        return _read_text(spec, path)
-    if found := read_vendor(spec, path):
+        return _read_text(file)
+    if found := read_vendor(file):
         return found
     if is_tiff and not from_instrument(path):
-        return read_tiff(spec, path)
+        return read_tiff(file)
     raise InputError(
         "the format is unknown or the file is damaged; export a scan from Gwyddion "
         "as .gsf or text, and save a workbook as CSV"
     )
 
 
-def _read_text(spec: MapOptions, path: Path) -> Coefficients | HeightMap:
-    head = read_head(path)
-    if any(find_header(path, head, names) for names in _PARTS_OF_COEFFICIENTS):
-        return read_coefficients(path)
+def _read_text(file: MapFile) -> Coefficients | HeightMap:
+    spec, path, head = file.spec, file.path, read_head(file.path)
+    for pair in ("m", "n"), ("cos", "sin"):  # with either pair, the lack of the other is told
+        if find_header(path, head, {name: COLUMNS[name] for name in pair}):
+            return read_coefficients(path)
     names = (*COORDINATES["z"], "height", "h")
     if header := find_header(path, head, PLANE | {"z": names}):
-        return xyz.read_named_xyz(spec, header, header_keys(head[: header.start]))
-    sections = find_sections(path)
+        return xyz.read_named_xyz(file, header)
+    sections = matrices.find_sections(path)
     if not (sections and "width" in sections[0].keys) and find_header(path, head, PLANE):
         if (header := find_values(path, head, "z", names, "length")) is None:
             raise InputError("the table has x and y but no height; name that column z_nm")
-        keys = {"channel": header.cells[header.columns["z"]]} | header_keys(head[: header.start])
-        return xyz.read_named_xyz(spec, header, keys)
+        return xyz.read_named_xyz(file, header, header.cells[header.columns["z"]])
     if comsol_unit(head):
         raise InputError("export it from COMSOL with the data format Spreadsheet")
     first = sections[0] if sections else None
     if first and any("wsxm ascii matrix" in line.lower() for line in head[: first.start]):
-        return read_wsxm_matrix(spec, path, head, first)
+        return matrices.read_wsxm_matrix(file, head, first)
     width = sum(map(bool, split(first.line, numeric_separator(first.line) or " "))) if first else 0
     if first is None or (width == 4 and not (first.keys or spec.size or spec.unit)):
         raise InputError(
@@ -101,15 +98,15 @@ def _read_text(spec: MapOptions, path: Path) -> Coefficients | HeightMap:
             "nor a height map with a size and a unit; check its header"
         )
     if width == 3 and "width" not in first.keys:
-        rows = read_matrix(path, first.start, first.stop, first.line)
+        rows = read_matrix(path, first.start, first.line, first.stop)
         # With a size, a few rows of three may also be a narrow matrix.
         is_table = spec.size is None or len(rows) >= FEWEST_POINTS
         if rows.shape[1] == 3 and (is_table or find_grid(rows[:, :2], rows[:, 2])):
-            return xyz.read_bare_xyz(spec, rows, head[: first.start])
-    return read_text_matrix(spec, path, sections)
+            return xyz.read_bare_xyz(file, rows, head[: first.start])
+    return matrices.read_text_matrix(file, sections)
 
 
-def _validated(spec: MapOptions, found: HeightMap) -> HeightMap:
+def _validated(spec: Any, found: HeightMap) -> HeightMap:
     width, height = found.size
     if not (1 <= width <= 1e6 and 1 <= height <= 1e6):
         raise InputError(

@@ -1,17 +1,13 @@
 """Pictures as heights or fields: grey levels, or red for positive and blue for negative."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .._errors import InputError, refusing
 from .._types import Array
-from .channels import choose_channel
-from .height_map import HeightMap, MapOptions
+from .height_map import HeightMap, MapFile
 from .limits import check_shape
 from .text import read_start
 from .tiff import TIFF_MAGIC, grey_levels, grey_map, is_grey, tiff_pages
@@ -27,69 +23,64 @@ def read_image(path: Path, signed: bool) -> tuple[Array, str]:
 
     They lie from −1 to 1 if `signed`, else from 0 to 1. A transparent pixel is 0.
     """
-    pixels, alpha = _pixels(path)
-    if alpha is None:
+    pixels, white, _ = _pixels(path)
+    if white is None:
         return pixels, "numbers"
+    alpha: Array | float = 1.0
     if pixels.ndim == 3:
-        coloured = (np.ptp(pixels, axis=2) > 255 * _TINT) & (alpha > 0.5)
-        if coloured.any():
+        colours, alpha = pixels[..., :3], pixels[..., 3] / white
+        opaque = pixels[..., 3] > white / 2
+        if (np.ptp(colours, axis=2) > white * _TINT)[opaque].any():
             if not signed:
                 raise InputError("a weight is drawn in grey, from black (0) to white (1)")
-            values, scale = _red_blue(pixels, alpha > 0.5)
+            values, scale = _red_blue(colours, opaque)
             return values * alpha, scale
-        pixels = pixels.mean(axis=2) / 255
-    return (2 * pixels - 1 if signed else pixels) * alpha, "grey"
+        pixels = colours.mean(axis=2)
+    return (2 * (pixels / white) - 1 if signed else pixels / white) * alpha, "grey"
 
 
-def read_grey_picture(spec: MapOptions, path: Path) -> HeightMap:
+def read_grey_picture(file: MapFile) -> HeightMap:
     """A PNG or BMP file as heights: from 0 to 255 units, or to 65535 if it has 16 bits."""
-    with _opened(path) as image:
-        deep, description = image.mode.startswith("I"), image.info.get("Description", "")
-        pixels = np.asarray(image if deep else image.convert("RGBA"))
-    start = read_start(path)
+    (pixels, _, description), start = _pixels(file.path), read_start(file.path)
     png = start.startswith(b"\x89PNG")
-    # Pillow keeps only 8 of the 16 bits of a PNG that has several channels.
-    if not deep and (np.ptp(pixels[..., :3], axis=2).any() or (png and start[24] == 16)):
-        raise InputError(
-            "this is a colour picture, which does not hold the heights; export the data as .gsf, "
-            "or as a 16-bit greyscale PNG or TIFF with one channel"
-        )
-    values = pixels if deep else np.where(pixels[..., 3], pixels[..., 0], np.nan)
-    return grey_map(choose_channel(spec, [("", "")]), "PNG" if png else "BMP", values, description)
+    if pixels.ndim == 3:
+        # Pillow keeps only 8 of the 16 bits of a PNG that has several channels.
+        if np.ptp(pixels[..., :3], axis=2).any() or (png and start[24] == 16):
+            raise InputError(
+                "this is a colour picture, which does not hold the heights; export the data as "
+                ".gsf, or as a 16-bit greyscale PNG or TIFF with one channel"
+            )
+        pixels = np.where(pixels[..., 3], pixels[..., 0], np.nan)
+    file.choose([("", "")])
+    return grey_map(file, "PNG" if png else "BMP", pixels, description)
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    """The picture as a viewer turns it."""
+def _pixels(path: Path) -> tuple[Array, int | None, str]:
+    """Grey levels or RGBA bytes as a viewer turns them, the level of white, and a description.
+
+    Plain numbers have no white.
+    """
+    if read_start(path).startswith(TIFF_MAGIC):
+        with tiff_pages(path) as (page, *_):
+            if is_grey(page):
+                shades = page.dtype.kind in "bu" and page.bitspersample <= 16
+                return grey_levels(path, page), 2**page.bitspersample - 1 if shades else None, ""
     from PIL import Image, ImageOps
 
     message = "the image cannot be read ({}); save it as a PNG of up to 8192 × 4096 pixels"
     with (
         refusing(message, OSError, ValueError, SyntaxError, EOFError, Image.DecompressionBombError),
         warnings.catch_warnings(action="ignore"),
-        Image.open(path, formats=_FORMATS) as stored,
+        Image.open(path, formats=_FORMATS) as image,
     ):
-        check_shape(stored.size[::-1])
-        ImageOps.exif_transpose(stored, in_place=True)
-        yield stored
-
-
-def _pixels(path: Path) -> tuple[Array, Array | None]:
-    """RGB bytes or grey from 0 to 1, with the opacity; or plain numbers, with None."""
-    if read_start(path).startswith(TIFF_MAGIC):
-        with tiff_pages(path) as (page, *_):
-            if is_grey(page):
-                values = grey_levels(path, page)
-                if page.dtype.kind in "bu" and page.bitspersample <= 16:
-                    return values / (2**page.bitspersample - 1), np.ones((1, 1))
-                return values, None
-    with _opened(path) as image:
+        check_shape(image.size[::-1])
+        ImageOps.exif_transpose(image, in_place=True)
+        description = image.info.get("Description", "")
         if image.mode.startswith("I;16") or (image.mode, image.format) == ("I", "PNG"):
-            return np.asarray(image) / 65535, np.ones((1, 1))
+            return np.asarray(image), 65535, description
         if image.mode in ("F", "I"):
-            return np.asarray(image, dtype=float), None
-        rgba = np.asarray(image.convert("RGBA"))
-    return rgba[..., :3], rgba[..., 3] / 255
+            return np.asarray(image, dtype=float), None, description
+        return np.asarray(image.convert("RGBA")), 255, description
 
 
 def _red_blue(pixels: Array, opaque: Array) -> tuple[Array, str]:

@@ -8,8 +8,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._types import Array
-from .channels import choose_channel
-from .height_map import HeightMap, MapOptions, stated_length
+from .height_map import HeightMap, MapFile, stated_length
 from .limits import check_shape
 from .rows import is_content, is_number, numeric_separator, read_matrix, split
 from .text import open_text
@@ -104,33 +103,33 @@ def header_keys(lines: list[str]) -> dict[str, str]:
     return keys
 
 
-def read_text_matrix(spec: MapOptions, path: Path, sections: list[Section]) -> HeightMap:
+def read_text_matrix(file: MapFile, sections: list[Section]) -> HeightMap:
     """The chosen height channel of a text export, or a bare matrix. The first row is the top."""
     channels = [(s.keys.get("channel", ""), s.keys.get("unit", "")) for s in sections]
-    channel = choose_channel(spec, channels)
-    section = sections[channel.index]
-    values = read_matrix(path, section.start, section.stop, section.line)
+    section = sections[file.choose(channels)]
+    values = read_matrix(file.path, section.start, section.line, section.stop)
     check_shape(values.shape)
     size = _stated_size(section.keys.get("width", ""), section.keys.get("height", ""))
     if size is None:
-        refuse_table(spec, values, section.named)
+        _refuse_table(values, file.spec.size or (1, 1), section.named)
     name = "Gwyddion text" if "width" in section.keys else "text matrix"
-    return channel.height_map(name, values, size)
+    return file.height_map(name, values, size)
 
 
-def read_wsxm_matrix(spec: MapOptions, path: Path, head: list[str], block: Section) -> HeightMap:
+def read_wsxm_matrix(file: MapFile, head: list[str], block: Section) -> HeightMap:
     """The values run from the lower right corner, as in WSxM's binary files."""
     keys = {key.casefold(): value for key, value in _header_pairs(head[: block.start])}
     x, y, z = (keys.get(f"{axis} amplitude", "") for axis in "xyz")
     if not (x and y and z):
         raise InputError("the X, Y or Z Amplitude is missing; export it from WSxM again")
-    channel = choose_channel(spec, [("", z.lstrip("0123456789+-.,eE \xa0"))])
-    channel.notes.append(
-        f"{path} does not say which way up it is, and its first value was put at the lower right, "
-        "as in WSxM's binary files; compare the overview with WSxM, since half a turn reverses B"
+    file.choose([("", z.lstrip("0123456789+-.,eE \xa0"))])
+    file.notes.append(
+        f"{file.path} does not say which way up it is, and its first value was put at the lower "
+        "right, as in WSxM's binary files; compare the overview with WSxM, since half a turn "
+        "reverses B"
     )
-    values = read_matrix(path, block.start, None, block.line)
-    return channel.height_map("WSxM text", values[::-1, ::-1], _stated_size(x, y))
+    values = read_matrix(file.path, block.start, block.line)
+    return file.height_map("WSxM text", values[::-1, ::-1], _stated_size(x, y))
 
 
 def _stated_size(width: str, height: str) -> list[float] | None:
@@ -156,11 +155,10 @@ def has_column_names(above: str, row: str) -> bool:
     )
 
 
-def refuse_table(spec: MapOptions, values: Array, named: bool) -> None:
+def _refuse_table(values: Array, size: tuple[float, float], named: bool) -> None:
     """InputError if the values are a profile or columns of channels, or include axis labels."""
     ny, nx = values.shape
-    width, height = spec.size or (1, 1)
-    oblong = (width / nx) / (height / ny)
+    oblong = (size[0] / nx) / (size[1] / ny)
     doubtful = named or min(nx, ny) < _NARROW
     if max(oblong, 1 / oblong) > (_OBLONG_IF_DOUBTFUL if doubtful else _OBLONG):
         raise InputError(

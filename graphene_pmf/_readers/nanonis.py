@@ -1,22 +1,19 @@
 """Nanonis `.sxm` scans: a text header, then each channel's frames as big-endian floats."""
 
 import re
-from pathlib import Path
 
 from .._errors import refusing
 from .arrays import raw_frames
-from .channels import choose_channel
-from .height_map import HeightMap, MapOptions
+from .height_map import HeightMap, MapFile
 from .text import decode, read_start
 
-SXM_MAGIC = b":NANONIS_VERSION:"
 _DAMAGED = "the Nanonis header is cut short or damaged ({}); copy the file again"
 _DIRECTIONS = {"both": ("Forward", "Backward"), "forward": ("Forward",), "backward": ("Backward",)}
 
 
-def read_sxm(spec: MapOptions, path: Path) -> HeightMap:
+def read_sxm(file: MapFile) -> HeightMap:
     """The chosen frame, as Gwyddion shows it. Lines that were never scanned are NaN."""
-    header, marker, _ = read_start(path, 2**20).partition(b"\x1a\x04")
+    header, marker, _ = read_start(file.path, 2**20).partition(b"\x1a\x04")
     parts = re.split(r"(?m)^:(.+):\r?$", decode(header))
     keys = {key: value.strip() for key, value in zip(parts[1::2], parts[2::2], strict=True)}
     with refusing(_DAMAGED, KeyError, ValueError, IndexError):
@@ -26,16 +23,16 @@ def read_sxm(spec: MapOptions, path: Path) -> HeightMap:
         upwards = {"up": True, "down": False}[keys["SCAN_DIR"].lower()]
         # Version 1 lists the lines before the columns.
         shape = (nx, ny) if keys["NANONIS_VERSION"] == "1" else (ny, nx)
-        channel = choose_channel(spec, frames := _frames(keys["DATA_INFO"]))
+        index = file.choose(frames := _frames(keys["DATA_INFO"]))
     if angle:
-        channel.notes.append(
-            f"{path} was scanned at an angle of {angle:g}°; x runs along its scan lines, "
+        file.notes.append(
+            f"{file.path} was scanned at an angle of {angle:g}°; x runs along its scan lines, "
             "so give sheet.zigzag_angle relative to those"
         )
-    values = raw_frames(path, len(header + marker), ">f4", len(frames), shape)[channel.index]
+    values = raw_frames(file.path, len(header + marker), ">f4", len(frames), shape)[index]
     # The values are in the order in which the tip took them.
-    values = values[:: -1 if upwards else 1, :: -1 if "(Backward)" in channel.name else 1]
-    return channel.height_map("Nanonis", values, (width, height))
+    values = values[:: -1 if upwards else 1, :: -1 if "(Backward)" in file.channel else 1]
+    return file.height_map("Nanonis", values, (width, height))
 
 
 def _frames(table: str) -> list[tuple[str, str]]:

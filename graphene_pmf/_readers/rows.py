@@ -73,7 +73,7 @@ def numeric_separator(line: str) -> str | None:
     return None
 
 
-def read_matrix(path: Path, start: int, stop: int | None, line: str) -> Array:
+def read_matrix(path: Path, start: int, line: str, stop: int | None = None) -> Array:
     """The rows from line `start`, which is `line`, up to line `stop`. An empty cell is NaN."""
     separator = numeric_separator(line)
     assert separator is not None
@@ -82,8 +82,7 @@ def read_matrix(path: Path, start: int, stop: int | None, line: str) -> Array:
     count = sum(map(bool, cells))
     width = count if padded else len(cells)
     most = MAX_PIXELS if count == 3 else MAX_PIXELS // width  # three may be XYZ
-    rows = Rows(path, separator, width, range(width), holes=True, padded=padded)
-    values = rows.read(start, stop, most)
+    values = Rows(path, start, stop, separator, padded, width, range(width)).read(most, holes=True)
     # A sheet's table may start in its second column, or further right.
     return values if cells[0] else values[:, (~np.isnan(values)).any(axis=0).argmax() :]
 
@@ -93,20 +92,19 @@ class Rows:
     """A reader of some `columns` from rows that have `width` cells."""
 
     path: Path
+    start: int  # the lines are numbered from 0, as in a slice
+    stop: int | None
     separator: str
+    padded: bool  # whether separators are repeated, so that an empty cell means nothing
     width: int
     columns: Sequence[int]
-    holes: bool = False  # whether NaN and empty cells are passed on
-    padded: bool = False  # whether separators are repeated, so that an empty cell means nothing
     header: str = ""  # a line to skip wherever it is repeated
-    _comma: bool = False
-    _point: bool = False
-    _surely_decimal: bool = False
 
-    def read(self, start: int, stop: int | None, most: int) -> Array:
-        """At most `most` rows, from the lines that are numbered from 0 as in a slice."""
+    def read(self, most: int, holes: bool = False) -> Array:
+        """At most `most` rows. With `holes`, NaN and empty cells are passed on."""
+        self.holes, self._comma, self._point, self._surely_decimal = holes, False, False, False
         parts, count = [np.empty((0, len(self.columns)))], 0
-        for first, lines in self._blocks(start, stop):
+        for first, lines in self._blocks():
             part = self._quickly(lines)
             parts.append(self._carefully(first, lines) if part is None else part)
             count += len(parts[-1])
@@ -126,11 +124,11 @@ class Rows:
             )
         return np.concatenate(parts)
 
-    def _blocks(self, start: int, stop: int | None) -> Iterator[tuple[int, list[str]]]:
+    def _blocks(self) -> Iterator[tuple[int, list[str]]]:
         with open_text(self.path) as stream:
             lines: list[str] = []
-            size = 0
-            for line in islice(iter(lambda: stream.readline(_BLOCK), ""), start, stop):
+            start, size = self.start, 0
+            for line in islice(iter(lambda: stream.readline(_BLOCK), ""), start, self.stop):
                 lines.append(line)
                 size += len(line)
                 if size >= _BLOCK:

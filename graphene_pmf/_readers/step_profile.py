@@ -36,9 +36,9 @@ def read_profile(path: Path, width: float) -> list[list[float]]:
         header = find_header(path, head := read_head(path), _COLUMNS)
         start = next((i for i, line in enumerate(head) if numeric_separator(line)), None)
         if header and header.units["x"]:
-            rows = header.read(POINTS[1]) * [header.factor("x", "length"), 1]
+            rows = header.rows.read(POINTS[1]) * [header.factor("x", "length"), 1]
         elif width and start is not None:
-            rows = header.read(POINTS[1]) if header else read_matrix(path, start, None, head[start])
+            rows = header.rows.read(POINTS[1]) if header else read_matrix(path, start, head[start])
             rows[:, 0] *= width / fit_step(tuple(map(tuple, rows))).width
         else:
             raise InputError("no line names the position and its unit; start with x_nm,z_nm")

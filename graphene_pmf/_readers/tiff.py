@@ -12,8 +12,7 @@ import numpy as np
 from .._errors import InputError, refusing
 from .._types import Array
 from .arrays import real_numbers
-from .channels import Channel, choose_channel
-from .height_map import HeightMap, MapOptions, map_size
+from .height_map import HeightMap, MapFile
 from .limits import check_shape
 
 TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -22,12 +21,11 @@ _MIN_IS_WHITE, _MIN_IS_BLACK, _PALETTE = 0, 1, 3
 _INSTRUMENT_TAGS = (50432, 32768, 32769)  # Park's mark; JPK's versions of format and program
 
 
-def read_tiff(spec: MapOptions, path: Path) -> HeightMap:
+def read_tiff(file: MapFile) -> HeightMap:
     """The picture as a viewer shows it. The scale is the case's, or the one that `export` wrote."""
-    with tiff_pages(path) as pages:
+    with tiff_pages(path := file.path) as pages:
         names = [f"page {i + 1}" for i in range(len(pages))] if len(pages) > 1 else [""]
-        channel = choose_channel(spec, [(name, "") for name in names])
-        page = pages[channel.index]
+        page = pages[file.choose([(name, "") for name in names])]
         if not is_grey(page):
             raise InputError(
                 "this is a colour picture, which does not hold the heights; "
@@ -35,24 +33,21 @@ def read_tiff(spec: MapOptions, path: Path) -> HeightMap:
             )
         values = grey_levels(path, page)
     if page.photometric == _MIN_IS_WHITE:
-        channel.notes.append(f"{path} shows its lowest numbers as white, which was taken as high")
-    return grey_map(channel, "TIFF", values, page.description)
+        file.notes.append(f"{path} shows its lowest numbers as white, which was taken as high")
+    return grey_map(file, "TIFF", values, page.description)
 
 
-def grey_map(channel: Channel, format: str, values: Array, description: str) -> HeightMap:
+def grey_map(file: MapFile, format: str, values: Array, description: str) -> HeightMap:
     """The heights of these grey levels, by the scale in an export's `description` if it has one."""
     try:
         keys = json.loads(description)
         width, height = map(float, keys["size_nm"])
-        heights = float(keys["z_offset_nm"]) + float(keys["z_step_nm"]) * values[::-1]
+        heights = float(keys["z_offset_nm"]) + float(keys["z_step_nm"]) * values
     except (ValueError, KeyError, TypeError):
-        return channel.height_map(format, values, None)
-    if (spec := channel.spec).unit:
-        channel.notes.append(
-            f"substrate.unit has no effect, since {spec.file} has a scale; remove it"
-        )
-    size = map_size(spec, (width, height), values.shape)
-    return HeightMap(heights, size, channel.name, format, notes=tuple(channel.notes))
+        return file.height_map(format, values, None)
+    if file.spec.unit:
+        file.notes.append(f"substrate.unit has no effect, since {file.path} has a scale; remove it")
+    return file.height_map(format, heights, (width, height), unit=1.0)
 
 
 def from_instrument(path: Path) -> bool:

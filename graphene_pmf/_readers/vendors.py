@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, refusing
-from .channels import choose_channel, is_other_signal
-from .height_map import HeightMap, MapOptions, stated_length
+from .channels import is_other_signal
+from .height_map import HeightMap, MapFile, stated_length
 from .limits import check_shape
 from .text import read_start
 
@@ -35,13 +35,13 @@ def format_of_header(start: bytes) -> str | None:
     return next((name for pattern, name in _TEXT_HEADERS.items() if re.match(pattern, text)), None)
 
 
-def read_vendor(spec: MapOptions, path: Path) -> HeightMap | None:
+def read_vendor(file: MapFile) -> HeightMap | None:
     """The chosen height channel, as Gwyddion shows it; None if no reader knows the file."""
     with warnings.catch_warnings(action="ignore"):
-        if (reader := _open(path)) is None:
+        if (reader := _open(file.path)) is None:
             return None
         with _refusing(reader), reader:
-            return _read(spec, path, reader)
+            return _read(file, reader)
 
 
 def _readers() -> list[Any]:
@@ -90,7 +90,7 @@ def _refusing(reader: Any) -> Any:
     return refusing(f"{message}; check that the file is complete, or {_REMEDY}", Exception)
 
 
-def _read(spec: MapOptions, path: Path, reader: Any) -> HeightMap:
+def _read(file: MapFile, reader: Any) -> HeightMap:
     # A channel that is not a height has a pair of units, or says what else it is.
     channels = [
         channel
@@ -102,27 +102,26 @@ def _read(spec: MapOptions, path: Path, reader: Any) -> HeightMap:
     if not channels:
         names = ", ".join(str(channel.name) for channel in reader.channels[:20])
         raise InputError(f"no channel ({names}) is a map of heights with a unit; {_REMEDY}")
-    channel = choose_channel(spec, [(_name(stored), stored.unit) for stored in channels])
-    stored = channels[channel.index]
+    stored = channels[file.choose([(_name(channel), channel.unit) for channel in channels])]
     nx, ny = stored.nb_grid_pts
     check_shape((ny, nx))
     size, unit = stored.physical_sizes, stated_length(stored.unit, "heights")
     missing = {"physical_sizes": (1, 1)} if size is None else {}  # any will do to read the heights
     if reader.format() == "di":
-        size = _nanoscope_size(path, stored)
+        size = _nanoscope_size(file.path, stored)
     size = None if size is None else (unit * size[0], unit * size[1])
     # A whole square frame has as many lines as points, or a half or a quarter as many.
     if reader.format() != "di" and size and np.isclose(*size) and ny < nx and nx % ny:
-        if spec.size is None:
-            channel.notes.append(
-                f"{path} says that its {nx} × {ny} pixels fill a square; if the scan was stopped "
-                f'early, set substrate.size = ["{size[0]:g} nm", "{size[0] * ny / nx:g} nm"], '
-                "and otherwise set it to the side of the square"
+        if file.spec.size is None:
+            file.notes.append(
+                f"{file.path} says that its {nx} × {ny} pixels fill a square; if the scan was "
+                f'stopped early, set substrate.size = ["{size[0]:g} nm", '
+                f'"{size[0] * ny / nx:g} nm"], and otherwise set it to the side of the square'
             )
-        size = spec.size or size
+        size = file.spec.size or size
     values = reader.topography(channel_index=stored.index, **missing).heights()
     # SurfaceTopography indexes by (x, y), with y running down from the top of the picture.
-    return channel.height_map(reader.name(), np.ma.filled(values.astype(float), np.nan).T, size)
+    return file.height_map(reader.name(), np.ma.filled(values.astype(float), np.nan).T, size)
 
 
 def _name(channel: Any) -> str:

@@ -13,7 +13,7 @@ from .._geometry.frame import Frame
 from .._types import Array, Field
 from .._units import working_unit
 from .expression import parse_expression
-from .field_files import read_field
+from .field_files import Source, read_field
 
 _PROBES = 160  # per side of the grid on which a target is checked when it is built
 _LARGEST = 1e12  # so that squares and their sums stay finite
@@ -48,9 +48,11 @@ def build_target(spec: Target, frame: Frame, inside: Field | None = None) -> Tar
         domain = domain[inside(domain).astype(bool)]
     if not len(domain):
         raise InputError("domain: the flake fills almost none of the box around it")
-    notes: list[str] = []
-    source, key, factor, description = _source(spec, frame, domain, notes)
-    values = _checked(lambda points: factor * source(points), frame, key)
+    key, source = _source(spec, frame, domain)
+    notes, amplitude = [*source.notes], None if source.has_unit else spec.factor
+    if source.has_unit and spec.factor and spec.file:
+        notes.append(f"target.amplitude is not applied: {spec.file.name} has a unit of its own")
+    values = _checked(lambda points: (amplitude or 1.0) * source.field(points), frame, key)
     if not values(domain).any():
         raise InputError(
             f"{key}: the target is zero everywhere in the domain, so no misfit relative to it "
@@ -66,8 +68,7 @@ def build_target(spec: Target, frame: Frame, inside: Field | None = None) -> Tar
     weight = _weight(spec, frame, domain, notes)
     if weight is not None and not (weight(domain) * values(domain)).any():
         raise InputError("target.weight: it is zero wherever the target is not; widen it")
-    amplitude = None if description.get("has_unit") else spec.factor
-    description |= {
+    description = source.description | {
         "observable": _name(spec.observable),
         "unit": working_unit(spec.kind),
         "amplitude": amplitude,
@@ -77,21 +78,15 @@ def build_target(spec: Target, frame: Frame, inside: Field | None = None) -> Tar
     return TargetField(spec, values, weight, description, notes, amplitude)
 
 
-def _source(
-    spec: Target, frame: Frame, domain: Array, notes: list[str]
-) -> tuple[Field, str, float, dict[str, Any]]:
-    """The field as given, its name in messages, what multiplies it, and its description."""
-    factor = spec.factor or 1.0
+def _source(spec: Target, frame: Frame, domain: Array) -> tuple[str, Source]:
+    """The field as it is given, after its name in messages."""
     for source in ("pattern", "expression", "function"):
         if (given := getattr(spec, source)) is not None:
             key, make = f"target.{source}", _pattern if source == "pattern" else _formula
-            return make(given, frame, key), key, factor, {"source": source, source: _name(given)}
+            return key, Source(make(given, frame, key), {"source": source, source: _name(given)})
     assert spec.file is not None
     read = read_field(spec.file, spec.kind, frame, domain, _name(spec.observable))
-    notes += read.notes
     table = read.description["source"] == "table"
-    if read.has_unit and spec.factor is not None:
-        notes.append(f"target.amplitude is not applied: {spec.file.name} has a unit of its own")
     if not read.has_unit and spec.factor is None and not (table and spec.kind == "ratio"):
         unit = working_unit(spec.kind)
         example = f'"10 {unit}"' if unit else "0.01"
@@ -100,8 +95,8 @@ def _source(
             f"{spec.file}: its values have no unit, and target.amplitude is missing; "
             f"say what a value of 1 stands for, as in amplitude = {example}{other}"
         )
-    description = read.description | {"has_unit": bool(read.has_unit)}
-    return read.field, str(spec.file), 1.0 if read.has_unit else factor, description
+    read.description["has_unit"] = read.has_unit
+    return str(spec.file), read
 
 
 def _weight(spec: Target, frame: Frame, domain: Array, notes: list[str]) -> Field | None:

@@ -1,8 +1,8 @@
 """A target or a weight from a file: a table of points, an array or an image."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -10,7 +10,7 @@ import scipy
 from .._case.observables import OBSERVABLES
 from .._errors import InputError, naming
 from .._geometry.frame import Frame
-from .._geometry.raster import Raster
+from .._geometry.raster import grid_field, pixel_field
 from .._readers.arrays import NPY_MAGIC, read_npy
 from .._readers.columns import find_values
 from .._readers.images import IMAGE_MAGIC, read_image
@@ -31,19 +31,16 @@ _VALUE_COLUMNS = {
 _UNCOVERED = 0.02  # the share of the domain that may lie far from every point
 
 
-@dataclass(frozen=True)
-class FileField:
-    """What a file holds. With `has_unit`, it is in the working unit; else in pure numbers."""
+class Source(NamedTuple):
+    """A field as it was given. With `has_unit` it is in the working unit, else in pure numbers."""
 
     field: Field
-    has_unit: bool
     description: dict[str, Any]
-    notes: list[str]
+    notes: Sequence[str] = ()
+    has_unit: bool = False
 
 
-def read_field(
-    path: Path, kind: str, frame: Frame, domain: Array, observable: str = ""
-) -> FileField:
+def read_field(path: Path, kind: str, frame: Frame, domain: Array, observable: str = "") -> Source:
     """A field of this kind of unit, or a "weight", that covers the points `domain`."""
     with naming(path):
         start = read_start(path)
@@ -55,30 +52,24 @@ def read_field(
         return _from_table(path, kind, frame, domain, observable)
 
 
-def _from_pixels(path: Path, values: Array, description: dict[str, Any], frame: Frame) -> FileField:
+def _from_pixels(path: Path, values: Array, description: dict[str, Any], frame: Frame) -> Source:
     """The picture fills the frame: ξ1 runs to the right and ξ2 upwards."""
     if not (abs(values) < 1e100).all():
         raise InputError("some values are NaN or infinite; replace them with numbers")
-    counts = np.array(values.shape[::-1])
-    unbounded = interpolate_pixels(values[::-1], frame)
+    counts, unbounded = np.array(values.shape[::-1]), pixel_field(values[::-1], frame)
     low, high = float(values.min()), float(values.max())
     slack = 0.1 * (high - low) if description["source"] == "array" else 0.0
-
-    def field(points: Array) -> Array:
-        return np.clip(unbounded(points), low - slack, high + slack)
-
-    notes = []
-    pixel = frame.sides / counts
+    notes, pixel = [], frame.sides / counts
     if description["source"] == "image" and pixel.max() > 1.1 * pixel.min():
         notes.append(
             f"{path.name} has {counts[0]} × {counts[1]} pixels and is stretched to fill a domain "
             f"of {frame.sides[0]:g} × {frame.sides[1]:g} nm"
         )
     description |= {"file": str(path), "pixels": counts.tolist(), "range": [low, high]}
-    return FileField(field, False, description, notes)
+    return Source(lambda p: np.clip(unbounded(p), low - slack, high + slack), description, notes)
 
 
-def _from_table(path: Path, kind: str, frame: Frame, domain: Array, observable: str) -> FileField:
+def _from_table(path: Path, kind: str, frame: Frame, domain: Array, observable: str) -> Source:
     column, aliases = _VALUE_COLUMNS[kind]
     name, kind = column.partition("_")[0], "ratio" if kind == "weight" else kind
     aliases += (observable,) if observable in OBSERVABLES else ()
@@ -90,14 +81,14 @@ def _from_table(path: Path, kind: str, frame: Frame, domain: Array, observable: 
     has_unit = bool(header.units[name])
     factors = [header.factor("x", "length"), header.factor("y", "length")]
     factors.append(header.factor(name, kind if has_unit else "ratio"))
-    rows = header.read(MAX_PIXELS)
+    rows = header.rows.read(MAX_PIXELS)
     if len(rows) < 3:
         raise InputError(f"the table has {len(rows)} rows; it must cover the domain")
     if max(rows.max(), -rows.min()) > 1e30:
         raise InputError("a value is over 1e30; correct or remove its row")
     rows *= factors
     points, values = rows[:, :2], rows[:, 2]
-    field, layout = interpolate_table(points, values, frame, domain)
+    field, layout = _interpolated(points, values, frame, domain)
     notes, label = [], header.cells[header.columns[name]]
     named = [other for other in OBSERVABLES if f"{label}_".startswith(f"{other}_")]
     if observable in OBSERVABLES and named and observable not in named:
@@ -113,35 +104,21 @@ def _from_table(path: Path, kind: str, frame: Frame, domain: Array, observable: 
         )
     description = {"source": "table", "file": str(path), "points": len(rows), "layout": layout}
     description["range"] = [float(values.min()), float(values.max())]
-    return FileField(field, has_unit, description, notes)
+    return Source(field, description, notes, has_unit)
 
 
-def interpolate_table(
-    points: Array, values: Array, frame: Frame, domain: Array
-) -> tuple[Field, str]:
+def _interpolated(points: Array, values: Array, frame: Frame, domain: Array) -> tuple[Field, str]:
     """The field within the frame, and how the points lie. They must cover the points `domain`."""
     for coordinates in (frame.fractional, np.asarray):
         lattice = find_grid(coordinates(points), values)
         if lattice is None or np.isnan(lattice.values).any():
             continue
         if frame.periodic and coordinates is not np.asarray and (cell := _one_period(lattice)):
-            return _on_grid(cell, coordinates, periodic=True), "grid"
+            return grid_field(cell, coordinates, periodic=True), "grid"
         position = (coordinates(domain) - lattice.start) / lattice.step
         if (position >= -1).all() and (position <= lattice.counts).all():
-            return _on_grid(lattice, coordinates, periodic=False), "grid"
+            return grid_field(lattice, coordinates, periodic=False), "grid"
     return _scattered(points, values, frame, domain), "scattered"
-
-
-def interpolate_pixels(values: Array, frame: Frame) -> Field:
-    """The field of values[j, i] at the centres of pixels that fill the frame."""
-    step = 1 / np.array(values.shape[::-1])
-    return _on_grid(RegularGrid(step / 2, step, values), frame.fractional, frame.periodic)
-
-
-def _on_grid(lattice: RegularGrid, coordinates: Field, periodic: bool) -> Field:
-    raster = Raster(lattice.values, periodic)
-    start, step = lattice.start, lattice.step
-    return lambda points: raster((coordinates(points) - start) / step)
 
 
 def _one_period(lattice: RegularGrid) -> RegularGrid | None:
@@ -151,10 +128,8 @@ def _one_period(lattice: RegularGrid) -> RegularGrid | None:
     if (abs(counts * lattice.step - 1) > 0.1 * lattice.step).any() or not set(extra) <= {0, 1}:
         return None
     values = lattice.values
-    tolerance = 1e-3 * np.ptp(values)
-    if extra[0] and abs(values[:, -1] - values[:, 0]).max() > tolerance:
-        return None
-    if extra[1] and abs(values[-1] - values[0]).max() > tolerance:
+    seams = values[:, -1] - values[:, 0], values[-1] - values[0]
+    if any(abs(seams[axis]).max() > 1e-3 * np.ptp(values) for axis in np.flatnonzero(extra)):
         return None
     return RegularGrid(lattice.start, 1 / counts, values[: counts[1], : counts[0]])
 
@@ -189,7 +164,7 @@ def _scattered(points: Array, values: Array, frame: Frame, domain: Array) -> Fie
     least, most = near.min(axis=1), near.max(axis=1)
     slack = np.minimum(0.5 * (most - least), 0.04 * np.ptp(values))
     sampled = np.clip(sampled, least - slack, most + slack)
-    return interpolate_pixels(sampled.reshape(counts).T, frame)
+    return pixel_field(sampled.reshape(counts).T, frame)
 
 
 def _into_cell(points: Array, values: Array, frame: Frame) -> tuple[Array, Array]:
