@@ -13,10 +13,11 @@ from synthetic import MODES, corrugated, triaxial
 
 from graphene_pmf import InputError, Result
 from graphene_pmf._case.process import Process
-from graphene_pmf._exports import etch
+from graphene_pmf._exports import etch, report
 from graphene_pmf._exports.export import export
 from graphene_pmf._exports.height_map import Raster
 from graphene_pmf._exports.request import Request
+from graphene_pmf._geometry import drawing
 from graphene_pmf._geometry.frame import Frame
 from graphene_pmf._surfaces.relief import etched
 
@@ -146,7 +147,9 @@ def test_a_rounded_step_is_an_error_function(periodic):
     assert np.abs(heights - edge).max() < 1e-3
 
 
-def test_by_default_what_is_too_large_or_absent_is_skipped(tmp_path):
+def test_by_default_what_is_too_large_or_absent_is_skipped(tmp_path, monkeypatch):
+    for figure in "overview_figure", "sheet_figure":  # test_report.py draws them
+        monkeypatch.setattr(report, figure, lambda result: None)
     outcome = export(corrugated(2000.0), tmp_path, Request(tiles=(200, 200)))
     assert list(outcome["files"]) == ["report.html"]
     assert "more than the limit" in outcome["skipped"]["tiff"]
@@ -180,12 +183,12 @@ def with_masks(result, **process):
 
 
 @pytest.mark.parametrize(("size", "levels", "line"), [((400, 400), 3, 20), (333.3, 2, 15)])
-def test_klayout_finds_no_fault_in_tiled_masks(size, levels, line, tmp_path):
+def test_klayout_finds_no_fault_in_tiled_masks(size, levels, line, tmp_path, monkeypatch):
     random = np.random.default_rng(line)
     rows = [[m, n, *0.08 * random.standard_normal(2)] for m in range(1, 4) for n in range(-3, 4)]
     process = {"resolution": "160 nm", "min_line": f"{line} nm", "depth": "10 nm"}
     result = with_masks(corrugated(size), levels=levels, level_set=rows, **process)
-    export(result, tmp_path, Request(("gds",), (3, 3)))
+    assert not export(result, tmp_path, Request(("gds",), (3, 3)))["warnings"]
     layout = klayout.Layout()
     layout.read(tmp_path / "substrate.gds")
     top, least = layout.top_cell(), round(0.65 * line)
@@ -200,6 +203,10 @@ def test_klayout_finds_no_fault_in_tiled_masks(size, levels, line, tmp_path):
         for width, passes in (least, True), (2 * line, False):
             markers = merged.width_check(width) + merged.space_check(width)
             assert markers.polygons().inside(interior).is_empty() is passes
+    if levels == 2:
+        monkeypatch.setattr(drawing, "_TRIES", 0)
+        (warning,) = export(result, tmp_path, Request(("gds",)))["warnings"]
+        assert "design-rule check will flag" in warning
 
 
 def test_masks_for_a_wanted_surface_are_narrower_by_the_bias_and_shallower_by_the_ratio():

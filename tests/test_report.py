@@ -40,7 +40,7 @@ def test_the_report_holds_everything_and_escapes_it(tmp_path):
     result = corrugated(targets=1, summary=summary)
     case = result.case.replace(substrate={"channel": "</pre><b>"})
     path = tmp_path / "report.html"
-    write_report(path, Result(case, result.summary, result.fields), {"files": {}, "warnings": []})
+    write_report(path, Result(case, result.summary, result.fields), {})
     page = Page(path)
     assert "b" not in page.tags
     assert {f"first {MARKUP}", f"check {MARKUP}", "FAILED", "0.402"} <= set(page.text)

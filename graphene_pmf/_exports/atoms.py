@@ -1,13 +1,13 @@
 """The deformed lattice as extended XYZ, and its hoppings as a sparse matrix."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._electrons.bonds import bond_matrix
 from .._electrons.lattice import Lattice
+from .written import Written
 
 _VACUUM = 2.0  # nm, added to the sheet's height to give the third cell vector
 _COLUMNS = "species:S:1:pos:R:3:sublattice:I:1:undeformed:R:2:B_T:R:1"
@@ -15,7 +15,7 @@ _ROW = "C %.8f %.8f %.8f %d %.8f %.8f %.6g\n"
 _TOLERATED = 0.1  # of the field, between the bonds and the result
 
 
-def write_xyz(path: Path, lattice: Lattice) -> dict[str, Any]:
+def write_xyz(path: Path, lattice: Lattice) -> Written:
     """Write the atoms in ångström, as the format demands.
 
     Its cell starts at the origin, and ASE's neighbour search needs the atoms inside, so a flake
@@ -32,18 +32,38 @@ def write_xyz(path: Path, lattice: Lattice) -> dict[str, Any]:
         file.write(f'{len(table)}\nLattice="{vectors}" Properties={_COLUMNS} pbc="{repeats}"\n')
         for part in np.array_split(table, 1 + len(table) // 50_000):
             file.write(_ROW * len(part) % tuple(part.ravel().tolist()))
-    return lattice.facts | {"shift_nm": (0.0 - frame.origin).tolist()}
+
+    sheet, facts = lattice.sheet, lattice.facts | {"shift_nm": (0.0 - frame.origin).tolist()}
+    lines = [f"{facts['atoms']:,} atoms, in Å"]
+    if facts["field_error"] is not None:
+        lines[0] += f"; B of their bonds is {100 * facts['field_error']:.1f} % off the result's"
+    if any(shift := facts["shift_nm"]):
+        lines.append(f"the flake is moved by ({shift[0]:.6g}, {shift[1]:.6g}) nm, into its cell")
+    if facts.get("distortion", 0) > 1e-6:
+        lines.append(
+            "the cell is not commensurate: the pattern is fitted to the unstrained lattice, "
+            f"changing lengths by up to {100 * facts['distortion']:.2g} %"
+        )
+    unmoved = {"prestrain": any(sheet.prestrain), "field_factor": sheet.field_factor != 1}
+    warnings = [
+        f"sheet.{key} is in the hoppings, but not in the atoms' positions. With "
+        'sheet.model = "refined" it is in both.'
+        for key, given in unmoved.items()
+        if given and sheet.model == "paper"
+    ]
+    return Written(facts, lines, _warnings(lattice) + warnings)
 
 
-def write_hoppings(path: Path, lattice: Lattice) -> dict[str, Any]:
+def write_hoppings(path: Path, lattice: Lattice) -> Written:
     """Write t in eV, with rows in the order of the XYZ file. The Hamiltonian is −t."""
-    sparse.save_npz(path, bond_matrix(lattice.sites, lattice.hopping))
-    extremes = [float(lattice.hopping.min()), float(lattice.hopping.max())]
-    return lattice.facts | {"bonds": len(lattice.hopping), "hopping_range_eV": extremes}
+    sparse.save_npz(path, bond_matrix(lattice.sites, t := lattice.hopping))
+    facts = lattice.facts | {"bonds": len(t), "hopping_range_eV": [float(t.min()), float(t.max())]}
+    line = f"{len(t):,} bonds, t from {t.min():.4f} to {t.max():.4f} eV"
+    return Written(facts, [line], _warnings(lattice))
 
 
-def lattice_warnings(lattice: Lattice, name: str) -> list[str]:
-    """What to say if the file of this format does not carry all of the result."""
+def _warnings(lattice: Lattice) -> list[str]:
+    """What to say if the lattice does not carry all of the result."""
     sheet, facts, warnings = lattice.sheet, lattice.facts, []
     if (error := facts["field_error"] or 0) > _TOLERATED:
         remedy = "solve with more domain.divisions"
@@ -63,10 +83,4 @@ def lattice_warnings(lattice: Lattice, name: str) -> list[str]:
             f"sheet.layers is {sheet.layers}, and the lattice is one of them. Add the others, "
             "which are strained alike, and the hoppings between them."
         )
-    unmoved = {"prestrain": any(sheet.prestrain), "field_factor": sheet.field_factor != 1}
-    return warnings + [
-        f"sheet.{key} is in the hoppings, but not in the atoms' positions. With "
-        'sheet.model = "refined" it is in both.'
-        for key, given in unmoved.items()
-        if given and name == "xyz" and sheet.model == "paper"
-    ]
+    return warnings

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
+from .._outputs.analysis import add_flags
 from .._outputs.keywords import called_from_python, without_dashes
 from .._units import named_quantity
 from .request import BITMAPS, DEFAULT_LEVELS, FILES, MAX_LEVELS, MAX_TILES, Request
@@ -35,10 +36,12 @@ def export(
     Args:
         format: Any of gsf, tiff, png, bmp, stl, gds, xyz, hoppings and report. By default all
             that apply, but for the bitmaps.
-        tiles: How often a periodic cell repeats: (3, 2), "3x2", or 3 for both directions.
-        pixel: The substrate's sampling, such as "2 nm".
+        tiles: How often a periodic cell repeats, such as 3x2, or 3 for both directions. In
+            Python it may be a pair.
+        pixel: The substrate's sampling, such as "2 nm". By default 1/256 of the shorter side.
         levels: The number of heights in the GDSII masks.
-        resolution: The width by which the process rounds each step, such as "20 nm".
+        resolution: The width (FWHM) by which the process rounds each step, such as "20 nm". By
+            default 1/6 of the substrate's typical wavelength.
         invert: Whether white is etched in the bitmaps, instead of black.
 
     Returns:
@@ -58,36 +61,18 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--format",
         action="append",
         metavar="LIST",
-        help=f"any of {','.join(FILES)} (default: all that apply; gds only with --levels or "
-        "[process]; png and bmp only if named)",
-    )
-    parser.add_argument(
-        "--tiles", default="1x1", metavar="NxM", help="repeat a periodic cell (default: 1x1)"
-    )
-    parser.add_argument(
-        "--pixel",
-        metavar="LENGTH",
-        help='the substrate\'s sampling, such as "2 nm" (default: 1/256 of the shorter side)',
+        help=f"Any of {','.join(FILES)}. By default all that apply, but gds only with --levels or "
+        "[process], and png and bmp only if named.",
     )
     parser.add_argument(
         "--levels",
         type=int,
         metavar="N",
-        help=f"the heights in the GDSII masks, from 2 to {MAX_LEVELS} (default: {DEFAULT_LEVELS}); "
-        "the case is solved again on these steps",
+        help=f"The heights in the GDSII masks, from 2 to {MAX_LEVELS}. By default "
+        f"{DEFAULT_LEVELS}. The case is solved again on these steps.",
     )
-    parser.add_argument(
-        "--resolution",
-        metavar="LENGTH",
-        help='the width (FWHM) by which the process rounds each step, such as "20 nm" '
-        "(default: 1/6 of the substrate's typical wavelength)",
-    )
-    parser.add_argument(
-        "--invert", action="store_true", help="in png and bmp, etch what is white instead of black"
-    )
-    parser.add_argument(
-        "--out", type=Path, metavar="OUT", help="where to write (default: export/ in the result)"
-    )
+    parser.add_argument("--invert", action="store_true", help="In png and bmp, etch what is white.")
+    add_flags(parser, export, ["--tiles NxM", "--pixel LENGTH", "--resolution LENGTH"])
 
 
 def run(args: Namespace) -> None:
@@ -95,22 +80,10 @@ def run(args: Namespace) -> None:
     request = _request(
         args.format, args.tiles, args.pixel, args.levels, args.resolution, args.invert
     )
-
-    from .._outputs.analysis import show
     from .._outputs.directory import load_result
-    from .._parallel import on_root
-    from .describe import describe, masks_misfit
     from .export import export as write
 
-    out = args.out or args.directory / "export"
-    outcome = write(load_result(args.directory), out, request, show=True)
-
-    lead = masks_misfit(outcome["files"])
-    lines = [f"Misfit of the masks: {lead}"] * bool(lead) + [f"Wrote in {out}:"]
-    for name, facts in outcome["files"].items():
-        lines.append(f"  {name:16}" + f"\n{'':18}".join(describe(name, facts)))
-    lines += [f"Skipped {name}: {reason}" for name, reason in outcome["skipped"].items()]
-    on_root(lambda: show(lines, outcome["warnings"]))
+    write(load_result(args.directory), args.out or args.directory / "export", request, show=True)
 
 
 def _request(

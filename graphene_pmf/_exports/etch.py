@@ -1,27 +1,25 @@
 """The substrate as etch masks, and the field that the rounded steps then make."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._case.process import Process
-from .._errors import InputError, SolveError
+from .._errors import SolveError
 from .._geometry.frame import Frame
 from .._outputs.main_field import main_field
 from .._outputs.nodes import frame_of, node_areas
 from .._outputs.result import Result
 from .._runs.solve import solve_on
 from .._surfaces import relief
-from .._surfaces.masks import Masks, grid
+from .._surfaces.masks import Masks
 from .._surfaces.rounding import rounding
 from .._types import Field
 from .height_map import Raster
 
-MAX_PIXELS = 4096**2  # in one period; tiles are references to it and cost nothing
 _MUCH_WORSE = 0.03  # of misfit, if it is also a fifth more
-_MAX_FEATURES = 200  # resolutions along a side
+MAX_FEATURES = 200  # resolutions along a side
 _LONGER = 1.45  # times the shortest wave that a rounding leaves: a Gaussian leaves a fifth of that
 
 
@@ -49,16 +47,9 @@ class Etch(NamedTuple):
         )
         return cls(replace(masks, origin=tuple(raster.origin)), float(step), float(high - step / 2))
 
-    def write(self, path: Path, tiles: tuple[int, int]) -> dict[str, Any]:
-        self.masks.write(path, tiles)
-        levels = len(self.masks.layers) + 1
-        return {
-            "size_nm": (self.masks.period * tiles).tolist(),
-            "database_unit_nm": self.masks.unit,
-            "levels": levels,
-            "step_nm": self.step,
-            "layer_heights_nm": (self.top - self.step * np.arange(levels)).tolist(),
-        }
+    @property
+    def levels(self) -> int:
+        return len(self.masks.layers) + 1
 
     def solve(self, result: Result, process: Process) -> dict[str, Any]:
         """Solve the case on what these masks make, and say what remains of it. Collective."""
@@ -68,20 +59,10 @@ class Etch(NamedTuple):
             stepped = solve_on(result, surface, _LONGER * rounding(process).wavelength)
         except SolveError as error:
             raise SolveError(
-                f"on {len(self.masks.layers) + 1} levels rounded by {process.resolution:.4g} nm: "
+                f"on {self.levels} levels rounded by {process.resolution:.4g} nm: "
                 f"{error}\nMore --levels or a larger --resolution make the steps gentler."
             ) from error
         return comparison(result, stepped, process.resolution)
-
-
-def check_span(raster: Raster, unit: float | None, line: float | None) -> None:
-    """InputError if the tiles are too many for a grid of this `unit`, or for that of cut masks."""
-    unit = unit or grid(raster.period, raster.step[0], line or 0.0)[0]
-    if (np.abs(raster.origin) + raster.size).max() / unit >= 2**31:
-        raise InputError(
-            f"GDSII's 32-bit coordinates cannot span {raster.size.max():.3g} nm in steps of "
-            f"{unit:g} nm; use fewer --tiles or a larger --pixel"
-        )
 
 
 def default_resolution(surface: Field, frame: Frame) -> float:
@@ -90,17 +71,7 @@ def default_resolution(surface: Field, frame: Frame) -> float:
     _, zx, zy, zxx, _, zyy = surface(frame.cartesian(xi)).T
     curvature = max(np.mean((zxx + zyy) ** 2), 1e-300)
     wavelength = min(2 * np.pi * np.sqrt(np.mean(zx**2 + zy**2) / curvature), frame.sides.min())
-    return float(f"{max(wavelength / 6, 1.1 * frame.length / _MAX_FEATURES):.2g}")
-
-
-def check_resolution(resolution: float, frame: Frame) -> None:
-    """InputError if no mesh can follow the rounded steps, or if rounding leaves no pattern."""
-    low, high = frame.length / _MAX_FEATURES, frame.length
-    if not low <= resolution <= high:
-        raise InputError(
-            f"--resolution: {resolution:.4g} nm must be from {low:.4g} nm to {high:.4g} nm "
-            f"on this domain (1/{_MAX_FEATURES} of its side, to all of it)"
-        )
+    return float(f"{max(wavelength / 6, 1.1 * frame.length / MAX_FEATURES):.2g}")
 
 
 def comparison(result: Result, stepped: Result, resolution: float) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The substrate on a rectangular grid."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,10 @@ class Raster:
     @property
     def step(self) -> Array:
         return self.period / self.pixels
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        return {"size_nm": self.size.tolist(), "pixels": (self.pixels * self.tiles).tolist()}
 
     def check_size(self, limit: int, tiled: bool = True) -> None:
         """InputError if there are more than `limit` pixels: in all, or else in one period."""

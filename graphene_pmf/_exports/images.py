@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .._types import Array
-from .height_map import Raster
+from .substrate import Substrate
+from .written import Written, extent
 
 MAX_PIXELS = 8192**2
 
 
-def write_gsf(path: Path, raster: Raster, heights: Array) -> dict[str, Any]:
-    """Write one period of `heights`, tiled, in metres."""
+def write_gsf(path: Path, substrate: Substrate) -> Written:
+    """Write one period, tiled, in metres."""
+    raster, heights, facts = substrate.raster, substrate.heights, _facts(substrate)
     image = np.tile((1e-9 * heights).astype("<f4"), raster.tiles[::-1])
     (width, height), (left, bottom) = (1e-9 * raster.size).tolist(), (1e-9 * raster.origin).tolist()
     entries = {"XRes": image.shape[1], "YRes": image.shape[0], "XReal": width, "YReal": height}
@@ -24,11 +25,13 @@ def write_gsf(path: Path, raster: Raster, heights: Array) -> dict[str, Any]:
     with path.open("wb") as file:
         file.write(header.encode() + bytes(4 - len(header) % 4))
         image.tofile(file)
-    return _facts(raster, heights)
+    low, high = facts["z_range_nm"]
+    return Written(facts, [f"{extent(facts)}, z from {low:.4g} to {high:.4g} nm"])
 
 
-def write_tiff(path: Path, raster: Raster, heights: Array) -> dict[str, Any]:
-    """Write one period of `heights`, tiled, as grey values: z = z_offset_nm + grey · z_step_nm."""
+def write_tiff(path: Path, substrate: Substrate) -> Written:
+    """Write one period, tiled, as grey values: z = z_offset_nm + grey · z_step_nm."""
+    raster, heights, facts = substrate.raster, substrate.heights, _facts(substrate)
     offset, step = float(heights.min()), float(np.ptp(heights)) / 65535 or 1.0
     grey = np.rint((heights - offset) / step).astype(np.uint16)
     scale = {"size_nm": raster.size.tolist(), "z_offset_nm": offset, "z_step_nm": step}
@@ -43,13 +46,9 @@ def write_tiff(path: Path, raster: Raster, heights: Array) -> dict[str, Any]:
         software="graphene-pmf",
         metadata=None,
     )
-    return _facts(raster, heights) | scale
+    return Written(facts | scale, [f"{extent(facts)}, z = {offset:.6g} nm + grey × {step:.6g} nm"])
 
 
-def _facts(raster: Raster, heights: Array) -> dict[str, Any]:
-    return {
-        "origin_nm": raster.origin.tolist(),
-        "size_nm": raster.size.tolist(),
-        "pixels": (raster.pixels * raster.tiles).tolist(),
-        "z_range_nm": [float(heights.min()), float(heights.max())],
-    }
+def _facts(substrate: Substrate) -> dict[str, Any]:
+    raster, span = substrate.raster, [substrate.heights.min(), substrate.heights.max()]
+    return {"origin_nm": raster.origin.tolist(), **raster.facts, "z_range_nm": [*map(float, span)]}

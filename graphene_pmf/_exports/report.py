@@ -15,7 +15,7 @@ from .._outputs.figure_overview import overview_figure
 from .._outputs.figure_sheet import sheet_figure
 from .._outputs.headline import sheet_rows, target_rows, what_happened
 from .._outputs.result import Result
-from .describe import describe, masks_misfit
+from .written import Written, warnings_of
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1e21; background: #fff;
@@ -37,39 +37,35 @@ dd { margin: 0; font-size: 22px; }
 """
 
 
-def write_report(path: Path, result: Result, exported: dict[str, Any]) -> dict[str, Any]:
-    """Write the page. `exported` has the `files` and the `warnings` of the same export."""
-    summary = result.summary
-    masks = masks_misfit(exported["files"])
+def write_report(path: Path, result: Result, files: dict[str, Written]) -> Written:
+    """Write the page, which lists the `files` of the same export."""
+    summary, warnings = result.summary, [*result.warnings, *warnings_of(files)]
+    masks = next((file.lead for file in files.values() if file.lead), None)
     kind = "design" if summary.get("command") == "design" else "solve"
-    warnings = [*result.warnings, *exported["warnings"]]
-    files = [(name, "; ".join(describe(name, facts))) for name, facts in exported["files"].items()]
+    contents = [(name, "; ".join(file.lines)) for name, file in files.items()]
+    limits = [{"name": name} | entry for name, entry in summary.get("limits", {}).items()]
+    run = {key: summary.get(key, {}) for key in ("mesh", "counts", "timings_s", "versions")}
     sections = {
         "Warnings": "".join(f'<p class="warning">{escape(text)}</p>' for text in warnings)
         or "<p>None.</p>",
         "Field": _image(overview_figure(result), "Maps of the field and of what makes it")
         + _image(sheet_figure(result), "The deformed sheet, coloured by B")
         + _records(summary.get("targets", [])),
-        "Height map": _table(("Name", "Value"), _flattened(summary.get("scan", {}))),
+        "Height map": _values(summary.get("scan", {})),
         "Left out of the model": _left_out(summary),
         "Validity checks": _validity(summary.get("validity", [])),
-        "Design limits": _records(
-            [{"name": name} | entry for name, entry in summary.get("limits", {}).items()]
-        ),
+        "Design limits": _records(limits),
         "Sensitivity": _table(("Change", "Misfit"), summary.get("sensitivity", {}).items()),
         "Errors of fabrication": _records(summary.get("errors", [])),
-        "Roughness": _table(("Name", "Value"), _flattened(summary.get("roughness", {}))),
-        "Convergence": _convergence(result),
-        "Controls": _table(("Name", "Value"), _flattened(summary.get("controls", {}))),
-        "Exported files": _table(("File", "Content"), files),
+        "Roughness": _values(summary.get("roughness", {})),
+        "Convergence": _image(
+            convergence_figure(result), "The misfit and the residual at each iteration"
+        ),
+        "Controls": _values(summary.get("controls", {})),
+        "Exported files": _table(("File", "Content"), contents),
         "Inputs": "<p>The case, with every default filled in and the controls in place.</p>"
         f"<pre>{escape(case_text(result.case))}</pre>",
-        "Run": _table(
-            ("Name", "Value"),
-            _flattened(
-                {k: summary.get(k, {}) for k in ("mesh", "counts", "timings_s", "versions")}
-            ),
-        ),
+        "Run": _values(run),
     }
     title = f"Pseudomagnetic field: {kind} report"
     body = "\n".join(f"<h2>{name}</h2>\n{html}" for name, html in sections.items() if html)
@@ -80,7 +76,7 @@ def write_report(path: Path, result: Result, exported: dict[str, Any]) -> dict[s
         f"<h1>{title}</h1>\n{_headline(result, masks)}\n{body}\n</body>\n</html>\n",
         encoding="utf-8",
     )
-    return {}
+    return Written({}, ["inputs, figures, convergence, validity checks and warnings"])
 
 
 def _headline(result: Result, masks: str | None) -> str:
@@ -110,9 +106,8 @@ def _validity(checks: list[dict[str, Any]]) -> str:
     return table.replace("<td>FAILED<", '<td class="failed">FAILED<') or "<p>None recorded.</p>"
 
 
-def _convergence(result: Result) -> str:
-    figure = convergence_figure(result)
-    return _image(figure, "The misfit and the residual at each iteration") if figure else ""
+def _values(entries: dict[str, Any]) -> str:
+    return _table(("Name", "Value"), _flattened(entries))
 
 
 def _flattened(entries: dict[str, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:
@@ -146,14 +141,14 @@ def _text(value: Any) -> str:
     if isinstance(value, list | tuple):
         if len(value) > 8:
             return f"{len(value)} entries; see the inputs"
-        return ("; " if value and isinstance(value[0], list | dict) else ", ").join(
-            map(_text, value)
-        )
+        separator = "; " if value and isinstance(value[0], list | dict) else ", "
+        return separator.join(map(_text, value))
     return "–" if value is None else str(value)
 
 
-def _image(figure: Figure, alternative: str) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png")
+def _image(figure: Figure | None, alternative: str) -> str:
+    if figure is None:
+        return ""
+    figure.savefig(buffer := io.BytesIO(), format="png")
     data, width = base64.b64encode(buffer.getvalue()).decode(), round(90 * figure.get_figwidth())
     return f'<img alt="{alternative}" width="{width}" src="data:image/png;base64,{data}">'

@@ -1,20 +1,20 @@
 """The substrate as a closed solid, in binary STL."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Field
 from .height_map import Raster
+from .written import Written, extent
 
 MAX_PIXELS = 2_000_000  # two triangles each
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
 
 
-def write_stl(path: Path, raster: Raster, corners: Array) -> dict[str, Any]:
-    """Write a slab in nm whose top has the heights `corners` over each period."""
-    nx, ny = raster.pixels * raster.tiles
+def write_stl(path: Path, raster: Raster, surface: Field) -> Written:
+    """Write a slab in nm whose top is one period of the surface, tiled."""
+    (nx, ny), corners = raster.pixels * raster.tiles, raster.corners(surface)
     i, j = np.arange(nx + 1), np.arange(ny + 1)
     rows, columns = j % raster.pixels[1], i % raster.pixels[0]
     rows[-1] = columns[-1] = -1
@@ -39,7 +39,8 @@ def write_stl(path: Path, raster: Raster, corners: Array) -> dict[str, Any]:
         file.write(len(triangles).to_bytes(4, "little"))
         for part in np.array_split(triangles, 1 + len(triangles) // 200_000):
             _facets(vertices[part]).tofile(file)
-    return {"size_nm": raster.size.tolist(), "triangles": len(triangles), "base_nm": float(base)}
+    facts = {"size_nm": raster.size.tolist(), "triangles": len(triangles), "base_nm": float(base)}
+    return Written(facts, [f"{extent(facts)}, {len(triangles):,} triangles, coordinates in nm"])
 
 
 def _split(a: Array, b: Array, c: Array, d: Array) -> Array:

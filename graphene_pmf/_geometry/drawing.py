@@ -53,21 +53,24 @@ def surrounded(tile: Geometry, period: Array, spare: float, repeats: bool) -> Ge
     return shapely.union_all(polygons(parts))
 
 
-def on_grid(shape: Geometry, period: Array, stray: float, line: float, repeats: bool) -> Geometry:
+def on_grid(
+    shape: Geometry, period: Array, stray: float, line: float, repeats: bool
+) -> tuple[Geometry, int]:
     """The part of a smooth shape that is in the tile, with edges that `stray` this far from it.
 
     With a least `line`, the round ends that straight edges have made too sharp are drawn again.
+    The number of those that stay too sharp is returned too.
     """
     rings, owners = shapely.get_rings(polygons(clipped(shape, 0, period)), return_index=True)
     if not len(rings):
-        return shapely.Polygon()
+        return shapely.Polygon(), 0
     chords = [_chords(shapely.get_coordinates(ring), period, stray) for ring in rings]
     points, ring = np.vstack(chords), np.repeat(np.arange(len(rings)), [*map(len, chords)])
-    if line:
-        points = _blunted(points, ring, period, np.ceil(_CHECKED * line), repeats)
+    least = np.ceil(_CHECKED * line)
+    points, sharp = _blunted(points, ring, period, least, repeats) if line else (points, 0)
     parts = shapely.polygons(shapely.linearrings(np.rint(points), indices=ring), indices=owners)
     parts = shapely.make_valid(parts, method="structure", keep_collapsed=False)
-    return shapely.union_all(parts, grid_size=1).simplify(0)
+    return shapely.union_all(parts, grid_size=1).simplify(0), sharp
 
 
 def _chords(ring: Array, period: Array, stray: float) -> Array:
@@ -90,10 +93,13 @@ def _chords(ring: Array, period: Array, stray: float) -> Array:
     return points[np.arange(max(len(points), 4)) % len(points)]
 
 
-def _blunted(points: Array, ring: Array, period: Array, least: float, repeats: bool) -> Array:
+def _blunted(
+    points: Array, ring: Array, period: Array, least: float, repeats: bool
+) -> tuple[Array, int]:
     """The vertices of the numbered rings, such that no two edges face each other within `least`.
 
     At each place where two do, one vertex at a time is moved a little, and stays if that helps.
+    The number of pairs of edges that still do is returned too.
     """
     after = np.arange(len(ring)) + 1
     after = np.where(ring[after % len(ring)] == ring, after % len(ring), ring.searchsorted(ring))
@@ -129,7 +135,7 @@ def _blunted(points: Array, ring: Array, period: Array, least: float, repeats: b
             for found, by in ((vertices, excess), faults(tried))
         )
         placed[moved[now <= before]] = tried[moved[now <= before]]
-    return placed
+    return placed, len(faults(placed)[0])
 
 
 def _facing(sides: Array, box: Array, least: float) -> tuple[Array, Array, Array]:

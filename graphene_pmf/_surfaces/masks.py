@@ -42,6 +42,7 @@ class Masks:
     unit: float = 1.0  # of the file's grid, on which each side is a whole number of steps
     repeats: bool = True  # or else the pattern is mirrored in its sides
     origin: tuple[float, float] = (0.0, 0.0)  # where that corner is on the sheet
+    sharp_ends: int = 0  # places that could not be drawn as wide as a design-rule check wants
 
     @classmethod
     def drawn(
@@ -62,6 +63,7 @@ class Masks:
         tile, radius, layers = cls([], counts, 1, repeats), _MARGIN * line / unit / 2, []
         x, y = (axis / side * n for axis, side, n in zip(axes, period, counts, strict=True))
         contours, above = contour_generator(x, y, depths, fill_type="OuterOffset"), None
+        sharp_ends = 0
         for threshold in thresholds:
             found = zip(*contours.filled(threshold, np.inf), strict=True)
             rings = (np.split(points, offsets[1:-1]) for points, offsets in found)
@@ -76,9 +78,10 @@ class Masks:
             # Outlines must leave opposite sides at the very same place. Samples on them agree.
             if repeats and (line or bias or x[0] < 0):
                 layer = surrounded(clipped(layer, -1, counts - 1), counts, 2, repeats)
-            layer = on_grid(layer, counts, stray, line / unit, repeats)
+            layer, sharp = on_grid(layer, counts, stray, line / unit, repeats)
+            sharp_ends += sharp
             layers.append(shapely.transform(layer, lambda points: points / counts * period))
-        return cls(layers, period, unit, repeats)
+        return cls(layers, period, unit, repeats, sharp_ends=sharp_ends)
 
     def over(self, frame: Frame, bias: float, periodic: bool) -> tuple[list[Geometry], float]:
         """The layers over whole periods of a frame, each wider by `bias`; and the area of those."""
