@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ._errors import InputError
-from ._outputs.analysis import COMMANDS, Analysis
+from ._outputs.analysis import COMMANDS as COMMANDS  # which each function below enters
+from ._outputs.analysis import Analysis
 from ._outputs.keywords import Position, position
 from ._units import named_quantity, parse_quantity
 
@@ -115,9 +116,6 @@ def calibrate(result: "Result", scan: str | PathLike[str], *, out: Out = None) -
     from ._runs.calibrate import calibration
 
     return calibration(result, Path(scan))
-
-
-BANDS, LDOS, MODES, OPTICS, CALIBRATE = COMMANDS.values()
 
 
 def _count(count: object, most: int) -> int:

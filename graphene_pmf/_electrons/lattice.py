@@ -59,6 +59,12 @@ def require_graphene(result: Result, what: str, *, stacked: bool = False) -> She
     return sheet
 
 
+def require_cell(result: Result) -> Frame:
+    if not (frame := frame_of(result)).periodic:
+        raise InputError("bands need a periodic cell, and this sheet has edges; try ldos")
+    return frame
+
+
 def unused_potential(sheet: Sheet, remedy: str) -> list[str]:
     """What to say of a deformation potential that the case sets, where none acts."""
     if sheet.deformation_potential == Sheet().deformation_potential:

@@ -17,7 +17,7 @@ from .._outputs.nodes import Sampler, frame_of, node_grid
 from .._outputs.result import Result
 from .._types import Array
 from .._units import FLUX_SCALE
-from .lattice import require_graphene, unused_potential
+from .lattice import require_cell, require_graphene, unused_potential
 
 _FIRST, _OTHERS = "#b2182b", "#2166ac"
 _BOX = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "0.7"}
@@ -136,9 +136,7 @@ def _chern(band: dict[str, Any]) -> str:
 
 def minibands(result: Result, count: int, screening: float, electric: float, mass: float) -> Bands:
     """With an electric field in V/nm and a mass in eV. Not collective."""
-    sheet, frame, fields = require_graphene(result, "bands"), frame_of(result), result.fields
-    if not frame.periodic:
-        raise InputError("bands need a periodic cell, and this sheet has edges; try ldos")
+    sheet, frame, fields = require_graphene(result, "bands"), require_cell(result), result.fields
     parts = {}  # an electron's energies in eV at each node
     if coupling := screening * sheet.deformation_potential:
         parts["deformation potential of --screening"] = coupling * fields["strain"] @ [1, 1, 0]

@@ -40,18 +40,10 @@ class MainField(NamedTuple):
         return marked(result, "margin", *[lacking] * self.derivative)
 
 
+_GAP, _CHARGE = "band_gap_shift", "piezoelectric_charge"
 MAIN_FIELDS = (
-    MainField(
-        "band_gap_shift_eV", "band_gap_shift", "Shift of the gap", "gap shift", "meV", 1e3, False
-    ),
-    MainField(
-        "piezoelectric_charge_C_per_m2",
-        "piezoelectric_charge",
-        "Piezoelectric charge",
-        "charge",
-        "µC/m²",
-        1e6,
-    ),
+    MainField(f"{_GAP}_eV", _GAP, "Shift of the gap", "gap shift", "meV", 1e3, derivative=False),
+    MainField(f"{_CHARGE}_C_per_m2", _CHARGE, "Piezoelectric charge", "charge", "µC/m²", 1e6),
     MainField("B_T", "B", "Pseudomagnetic field", "B", "T", 1.0),
 )
 
