@@ -15,7 +15,7 @@ from .objective import Fidelity
 from .surrogate import led_by_field, screenable
 
 TOLERANCE = 1e-3  # of the objective: the gain per step at which a minimisation ends
-_GENTLE = 0.022  # a typical strain up to which the surrogate's minima lead to the plate's
+_GENTLE = 0.013  # a typical strain up to which the surrogate's minima lead to the plate's
 _HOPELESS = 0.2  # and one above which the limit on strain, not the target, sets the design
 # The gap is held near this multiple of s*, short of where the sheet lets go. Beyond it the misfit
 # has cliffs, at which an optimiser jams and over which a small error of fabrication falls.
@@ -23,10 +23,12 @@ _GAP = 1.15
 _HARD_STRAIN, _HARD_OPENING = 0.064, 0.28  # those of the paper's designs for 100 T
 _EASY = 0.2  # a hardness below which the surrogate matches the plate
 _ROUGH_STEPS = {"gauss-newton": 12, "l-bfgs-b": 60}  # enough to tell which start leads where
-_SURVIVORS = 0.4  # the share of the starts that goes on to the next amplitude
-_MOST_STARTS = 24
-_FOLLOWED_STARTS = 4  # the best minima of a sheet that follows exactly, which the plate then ranks
-_GLIMPSE, _COMPARISON = 12, 16  # P1 divisions that do on the way up, and at the full amplitude
+_SURVIVORS = 0.6  # the share of the starts that goes on to the next amplitude
+_MOST_STARTS = 12
+_FOLLOWED_STARTS = 2  # the best minima of a sheet that follows exactly, which the plate then ranks
+_MIRRORS = 3  # how many of the best starts are also tried upside down
+# A coarse mesh misjudges the objective by up to this ratio, so such runners-up are finished too.
+_FINALISTS, _CLOSE = 3, 1.08
 # On a cell of fewer nm than this, the adhesion reaches across much of the relief, and draws the
 # sheet into steeper surfaces than `LINES` allows. So there each design is lowered to find out.
 _WITHIN_REACH = 50.0
@@ -42,6 +44,8 @@ class SearchRound:
     iterations: int
     tolerance: float = TOLERANCE
     margin: float = math.inf  # of the norm: how far behind the best a screened start may be
+    mirrors: int = 0  # how many of them also enter upside down, z → −z
+    ratio: float = math.inf  # of its objective to the best one, above which a start is dropped
 
 
 def limits(controls: ControlSet) -> dict[str, float]:
@@ -94,16 +98,17 @@ def plan(controls: ControlSet) -> list[SearchRound]:
             SearchRound(final, design.starts or 4, 0),
             replace(finish, fidelity=replace(final, gentle=True)),
         ]
+    mirrors = _MIRRORS * (design.starts != 1)
     if not led_by_field(controls):
-        return [replace(rough, starts=design.starts or _FOLLOWED_STARTS), finish]
+        return [replace(rough, starts=design.starts or _FOLLOWED_STARTS, mirrors=mirrors), finish]
     if hardness < _EASY and design.starts is None:
         final = replace(final, gentle=True)
         return [_ranking(final, hardness, controls.waves), replace(finish, fidelity=final)]
     count = design.starts or _start_count(hardness, controls.waves)
-    rounds = _rising_amplitude(replace(rough, starts=count), strain, controls)
+    rounds = _rising_amplitude(replace(rough, starts=count, mirrors=mirrors), strain)
     if len(rounds) == 1 and design.starts is None:  # one solve each picks half of the starts
         rounds.insert(0, SearchRound(rounds[0].fidelity, 2 * count, 0))
-    return [*rounds, finish]
+    return [*rounds, replace(finish, starts=_FINALISTS, ratio=_CLOSE)]
 
 
 def _tournament(rough: SearchRound, design: Design) -> list[SearchRound]:
@@ -117,36 +122,31 @@ def _ranking(final: Fidelity, hardness: float, order: float) -> SearchRound:
 
     Only starts that are within the surrogate's error of the best are solved.
     """
-    return SearchRound(
-        final, starts=8 if order <= 4 else 2, iterations=0, margin=0.005 + 0.02 * hardness
-    )
+    count = 4 if order <= 4 else 1
+    return SearchRound(final, count, 0, margin=0.005 + 0.02 * hardness, mirrors=count)
 
 
 def _start_count(hardness: float, order: float) -> int:
-    """Harder problems get more starts, and high orders fewer, since a start costs order².
-
-    The count is even, because each start comes with its mirror image.
-    """
-    return int(np.clip(100 * hardness / order**2, 4 if order <= 8 else 2, _MOST_STARTS)) // 2 * 2
+    """Harder problems get more starts, and high orders fewer, since a start costs order²."""
+    return int(np.clip(50 * hardness / order**2, 3 if order <= 8 else 1, _MOST_STARTS))
 
 
-def _rising_amplitude(rough: SearchRound, strain: float, controls: ControlSet) -> list[SearchRound]:
+def _rising_amplitude(rough: SearchRound, strain: float) -> list[SearchRound]:
     """From a gentle target to the full one, with one round for each doubling of the strain.
 
     The slope goes as the root of the amplitude, and it is the slope that rises in equal steps.
-    On the way up a start only has to stay in its valley, so it takes few steps on a coarse mesh.
+    On the way up a start only has to stay in its valley, so it takes half as many steps. Mirror
+    images differ only once the sheet starts to lift, so they join in the last round but one.
     """
     first, top = min(1.0, _GENTLE / strain), min(1.0, _HOPELESS / strain)
     steps, count, rounds = max(0, math.ceil(math.log2(top * strain / _GENTLE))), rough.starts, []
     for step, fraction in enumerate(np.linspace(first**0.5, top**0.5, steps + 1) ** 2):
-        last, resolution = step == steps, rough.fidelity.resolution
-        if controls.setup.regular_mesh:
-            divisions = max(_COMPARISON if last else _GLIMPSE, math.ceil(6 * controls.waves))
-            resolution = Resolution(min(divisions, resolution.divisions))
-        fidelity = replace(rough.fidelity, fraction=float(fraction), resolution=resolution)
-        iterations = math.ceil(rough.iterations / (2 if last else 5))
-        rounds.append(SearchRound(fidelity, count, iterations, (5 if last else 10) * TOLERANCE))
-        count = max(math.ceil(_SURVIVORS * count), min(count, 2))
+        fidelity, last = replace(rough.fidelity, fraction=float(fraction)), step == steps
+        iterations = math.ceil(rough.iterations / (1 if last else 2))
+        mirrors = min(count, rough.mirrors) * (step == max(steps - 1, min(steps, 1)))
+        tolerance = (5 if last else 10) * TOLERANCE
+        rounds.append(SearchRound(fidelity, count, iterations, tolerance, mirrors=mirrors))
+        count = math.ceil(_SURVIVORS * (count + mirrors))
     return rounds
 
 

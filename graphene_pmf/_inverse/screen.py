@@ -26,7 +26,10 @@ _CARRIED = {2: 16, 4: 10, 8: 4, 16: 2, 32: 1}
 # The most fresh starts where Gauss–Newton does not serve. Bands or friction cost ten times as much.
 _DEAR_STARTS, _FIELD_STARTS = 10, 48
 _CAUTION = 0.03  # the weight of the penalty on pulling at the adhesion
-_DISTINCT = 1.002  # minima whose values are closer than this are images of each other
+DISTINCT = 1.002  # minima whose values are closer than this are images of each other
+# Above the first misfit, a sheet that follows makes so little of the target that lifting and
+# sliding may do better. Random starts then join, this many for each. Above the second it is flat.
+_POOR, _FLAT, _GUESSES = 0.8, 0.99, 3
 _STEPS, _DENSE_STEPS = 600, 60  # of L-BFGS and of Gauss–Newton, for one start
 _HURRY = 10  # how many times fewer it gets once the search has been asked to stop
 # The orders at which starts are minimised ten times as closely. They cross plateaus, on which
@@ -44,21 +47,15 @@ class Sieve(NamedTuple):
 
 
 def screened(wanted: ControlSet, first: SearchRound, work: Work) -> list[Array]:
-    """The best minima of the surrogate. Collective.
-
-    Each comes with its mirror image, z → −z, which differs only once the sheet starts to lift.
-    """
+    """The best minima of the surrogate, and random starts if even those are poor. Collective."""
     substrate, count = wanted.spectral, first.starts
     assert substrate is not None
     controls, found = sifted(wanted, doubling(substrate.order, count), first, work, _STEPS)
-    if found[0].misfit > 0.99:  # all but flat, and so no use for any further target
-        return drawn(wanted, count)
-    starts = drawn(wanted, 1) if substrate.given else []
-    for best in found:
-        mirror = (x := wanted.adopt(controls, best.x)).copy()
-        mirror[wanted.slices[substrate]] *= -1
-        starts += [x, mirror]
-    return starts[:count]
+    own, *random = drawn(wanted, count + _GUESSES * count * (not first.fidelity.gentle))
+    if found[0].misfit > _FLAT:
+        return [own, *random]
+    starts = ([own] * substrate.given + [wanted.adopt(controls, best.x) for best in found])[:count]
+    return starts + random[count - 1 :] if found[0].misfit > _POOR else starts
 
 
 def sifted(
@@ -83,7 +80,8 @@ def sifted(
         plain = surrogate.least_squares and not setup.case.process
         care = 0.1 if plain and stage == sieves[-1].stage and stage.order in _PLATEAUS else 1.0
         found = _minima(surrogate, starts, 2e-3 * care, work, steps)[:kept]
-    near = [b.x for b in found[:count] if b.value <= found[0].value + 2 * margin * surrogate.norm]
+    reach = found[0].value + 2 * margin * surrogate.norm
+    near = [best.x for best in found[: 2 * count] if best.value <= reach]
     found = _minima(surrogate, near, 1e-4 * care, work, steps)
     return controls, [b for b in found if b.value <= found[0].value + margin * surrogate.norm]
 
@@ -93,7 +91,7 @@ def doubling(top: int, count: int) -> list[Sieve]:
     sieves = []
     for order in [order for order in (2, 4, 8, 16) if order < 0.7 * top] + [top]:
         size = min(known for known in _FRESH if known >= order)
-        fresh = _FRESH[size] * (3 if count > 12 else 2) // 2
+        fresh = _FRESH[size] * (3 if count > 6 else 2) // 2
         sieves.append(Sieve(Stage(order), fresh, max(_CARRIED[size], count * (order == top))))
     return sieves
 
@@ -119,7 +117,7 @@ def _minima(
 
     kept: list[Iterate] = []
     for x, value, misfit in sorted(work.screened(minimised, starts), key=lambda found: found[1]):
-        if not kept or value > _DISTINCT * kept[-1].value + 1e-6:
+        if not kept or value > DISTINCT * kept[-1].value + 1e-6:
             kept.append(Iterate(x, value, misfit))
     return kept
 

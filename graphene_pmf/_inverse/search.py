@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from .lbfgs import lbfgs
 from .mask_search import masks_found
 from .objective import Fidelity, TapedObjective
 from .plan import SearchRound, is_screened
-from .screen import screened
+from .screen import DISTINCT, screened
 from .starts import drawn
 from .work import Work
 
@@ -29,7 +30,7 @@ _MOST_GROWTH = 4.0  # of the strain from one round to the next, however hopeless
 class Candidate:
     """A design so far: its last step, the fidelity that it was taken in, and the way there."""
 
-    name: int
+    name: str
     fidelity: Fidelity
     step: Iterate
     history: tuple[dict[str, Any], ...] = ()
@@ -52,33 +53,49 @@ class Search:
     def best(self, rounds: list[SearchRound]) -> Candidate:
         """The winner of these rounds."""
         if carried := self.journal.last(CARRIED):
-            rounds, candidates = rounds[-1:], [Candidate(0, rounds[-1].fidelity, carried)]
+            rounds, candidates = rounds[-1:], [Candidate("0", rounds[-1].fidelity, carried)]
         else:
             candidates = self._starts(rounds[0])
-        for round_ in rounds:
+        for round_ in (replace(rounds[0], starts=len(candidates)), *rounds[1:]):
             candidates = self.run(round_, candidates)
         return candidates[0]
 
     def _starts(self, first: SearchRound) -> list[Candidate]:
         fidelity, controls = first.fidelity, first.fidelity.controls(self.setup)
-        kept = [self.journal.last(f"start {name}") for name in range(first.starts)]
-        starts = [step.x for step in kept if step is not None]
+        kept = (self.journal.last(f"start {name}") for name in count())
+        starts = [step.x for step in takewhile(bool, kept) if step]
         if not starts and is_screened(controls):
             self.progress.stage("screening starts")
             screen = masks_found if MASKS.holds(self.setup) else screened
-            starts = screen(controls, first, self.work)[: first.starts]
+            starts = screen(controls, first, self.work)
             if not self.work.stopped_by:  # or else the next run screens the rest
                 self.journal.forget("screen")
                 for name, x in enumerate(starts):
                     self.journal.note(f"start {name}", Iterate(x, 0.0, 0.0))
                 on_root(self.journal.flush)
         starts = starts or drawn(controls, first.starts)
-        return [Candidate(name, fidelity, Iterate(x)) for name, x in enumerate(starts)]
+        return [Candidate(str(name), fidelity, Iterate(x)) for name, x in enumerate(starts)]
+
+    def _entering(self, round_: SearchRound, candidates: list[Candidate]) -> list[Candidate]:
+        """The candidates that a round takes, and the mirror images that it adds."""
+        chosen = candidates[: round_.starts]
+        if round_.ratio < np.inf:
+            best, chosen = candidates[0], candidates[:1]
+            for other in (c for c in candidates if c.fidelity is best.fidelity):
+                if DISTINCT * chosen[-1].step.value < other.step.value < round_.ratio * best.step.value:
+                    chosen.append(other)
+            chosen = chosen[: round_.starts]
+        for each in chosen[: round_.mirrors]:
+            controls, x = each.fidelity.controls(self.setup), each.step.x.copy()
+            assert controls.spectral is not None
+            x[controls.slices[controls.spectral]] *= -1
+            chosen.append(replace(each, name=f"{each.name} mirrored", step=Iterate(x)))
+        return chosen
 
     def run(self, round_: SearchRound, candidates: list[Candidate]) -> list[Candidate]:
         """The best candidates after one round, best first; then any that it did not reach."""
         self._rounds += 1
-        chosen, fidelity, comm = candidates[: round_.starts], round_.fidelity, world()
+        chosen, fidelity, comm = self._entering(round_, candidates), round_.fidelity, world()
         label = f"{fidelity.resolution.effective} divisions"
         if fidelity.fraction != 1:
             label += f", {fidelity.fraction:.0%} of the amplitude"
@@ -95,7 +112,7 @@ class Search:
         parts = comm.allgather(done if group.rank == 0 else [])
         # Rounding keeps the order of mirror images the same on any number of ranks.
         ranked = sorted(
-            (result for results in parts for result in results),
+            (replace(result, fidelity=fidelity) for results in parts for result in results),
             key=lambda result: (float(f"{result.step.value:.7g}"), result.name),
         )
         reached = {result.name for result in ranked}
@@ -130,7 +147,7 @@ class Search:
             self.journal.note(key, step)
             save()
             self.progress.step(
-                done, f"start {candidate.name + 1}, step {step.iteration}: misfit {step.misfit:.4f}"
+                done, f"start {candidate.name}, step {step.iteration}: misfit {step.misfit:.4f}"
             )
             return not (finished(step) or self.work.halted(comm))
 
