@@ -13,14 +13,16 @@ import numpy as np
 
 from .._atomic import read_record, require_writable
 from .._case import schema
+from .._case.needs import MASKS
 from .._controls.registry import ControlSet
 from .._errors import InputError
 from .._parallel import on_root, world
 from .._quantities.further import signature
 from .._readers.meshes import included_files
 from .iterate import CARRIED, Entries, Iterate, Journal, merged
+from .plan import is_screened
 
-FORMAT_VERSION = 3  # format 2 lacks the entries of the screen and the verification
+FORMAT_VERSION = 3
 # How a checkpoint begins, even a damaged one. Any other file of that name is the user's.
 _OPENING = re.compile(rb'\{\s*("format_version": \d+,\s*"case": \{|$)')
 
@@ -81,7 +83,7 @@ def _earlier(directory: Path, controls: ControlSet, resume: bool) -> Entries:
         raise InputError(f"a checkpoint would replace {file}; choose another --out")
     if resume:
         parts = [_read(file, controls) for file in files]
-        return merged([e for version, e in parts if version > 1] or [_best([e for _, e in parts])])
+        return _migrated(parts, is_screened(controls) and not MASKS.holds(controls.setup))
     if files:  # forgetting --resume should not cost the hours that are in them
         for stale in previous:
             stale.unlink()
@@ -90,16 +92,27 @@ def _earlier(directory: Path, controls: ControlSet, resume: bool) -> Entries:
     return {}
 
 
-def _best(parts: list[Entries]) -> Entries:
-    """What is kept of format 1, whose search differed: the best design of its latest round."""
-    rounds = [
-        (-int(key.split()[1].rstrip(",")), entry["step"]["value"], entry["step"]["x"])
-        for part in parts
-        for key, entry in part.items()
-        if re.match(r"round \d+,", key)
+def _migrated(parts: list[tuple[int, Entries]], screened: bool) -> Entries:
+    """The entries of these files, each with its format, as today's search can use them.
+
+    Format 1 had other rounds, and so had format 2 after a screen. The search then goes on from the
+    best design of the latest round, or from format 2's starts if none reached the full amplitude.
+    """
+    version = max((version for version, _ in parts), default=FORMAT_VERSION)
+    latest = [entries for own, entries in parts if own == version]
+    if version > 1 + screened:
+        return merged(latest)
+    items = [item for entries in latest for item in entries.items()]
+    steps = [
+        (-int(found[1]), entry["step"]["value"], entry["step"]["x"])
+        for key, entry in items
+        if (found := re.match(r"round (\d+),", key)) and (version == 1 or "%" not in key)
     ]
-    step = {"x": min(rounds)[2], "value": 0.0, "iteration": 0, "ended_by": ""} if rounds else None
-    return {CARRIED: {"step": step, "misfits": []}} if step else {}
+    kept = {key: entry for key, entry in items if version > 1 and not key.startswith("round")}
+    if steps:
+        step = {"x": min(steps)[2], "value": 0.0, "iteration": 0, "ended_by": ""}
+        kept[CARRIED] = {"step": step, "misfits": []}
+    return kept
 
 
 def _read(file: Path, controls: ControlSet) -> tuple[int, Entries]:

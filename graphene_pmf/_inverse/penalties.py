@@ -1,6 +1,7 @@
 """The parts of the objective that need no solve: the regulariser and the substrate's limits."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -32,18 +33,18 @@ class Penalties:
             self._points = controls.setup.samples(int(np.clip(10 * controls.waves, 40, 160)))
             self._root_stiffness = (stiffness / len(self._points)) ** 0.5
         self._roughness: tuple[Any, Array] | None = None
+        self._last: tuple[bytes, Array, list[Any]] | None = (
+            None  # what `value` found, and at what x
+        )
 
     def value(self, x: Array) -> float:
         excess = self._excess(x)[0] if self._limited else np.empty(0)
-        squares = [
-            self._root_eta * self._controls.roughness(x),
-            excess,
-            *(r for r, _ in self._own(x)),
-        ]
-        return float(sum(residual @ residual for residual in squares))
+        roughness, own = self._root_eta * self._controls.roughness(x), self._own(x)
+        self._last = x.tobytes(), roughness, own
+        return float(roughness @ roughness + excess @ excess + sum(r @ r for r, _ in own))
 
     def gradient(self, x: Array) -> Array:
-        return 2 * np.sum([slope.backward(residual) for residual, slope in self._linear(x)], axis=0)
+        return 2 * reduce(np.add, (slope.backward(residual) for residual, slope in self._linear(x)))
 
     def hessian(self, x: Array) -> Array:
         """That of Gauss–Newton."""
@@ -59,8 +60,11 @@ class Penalties:
 
     def _linear(self, x: Array) -> list[tuple[Array, LinearMap]]:
         """The terms that are squared, each with its derivative."""
-        roughness = self._root_eta * self._controls.roughness(x)
-        parts = [(roughness, self._roughness_slope(x, roughness)), *self._own(x)]
+        if self._last is None or self._last[0] != x.tobytes():
+            self.value(x)
+        assert self._last is not None
+        _, roughness, own = self._last
+        parts = [(roughness, self._roughness_slope(x, roughness)), *own]
         if not self._limited:
             return parts
         excess, where, factors, heights = self._excess(x)

@@ -10,7 +10,7 @@ from .._case.scales import LINES, contact_stiffness
 from .._case.schema import Design
 from .._controls.registry import ControlSet
 from .._setup.operating_points import operating_points
-from .._setup.resolution import Resolution, choose, coarsest, for_contact
+from .._setup.resolution import choose, coarsest, for_contact
 from .objective import Fidelity
 from .surrogate import led_by_field, screenable
 

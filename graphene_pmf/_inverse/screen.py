@@ -127,8 +127,8 @@ def quasi_newton(surrogate: Surrogate, start: Array, tolerance: float, steps: in
     scale, floor = surrogate.natural_scale, 1e-6 * surrogate.norm
 
     def both(y: Array) -> tuple[float, Array]:
-        value = surrogate.value(scale * y) + floor
-        return np.log(value / surrogate.norm), scale * surrogate.gradient(scale * y) / value
+        value = surrogate.value(x := scale * y) + floor
+        return np.log(value / surrogate.norm), surrogate.gradient(x) * scale / value
 
     options = {"maxiter": steps, "ftol": 0.01 * tolerance, "gtol": 0, "maxcor": 20}
     bounds = Bounds(surrogate.lower / scale, surrogate.upper / scale)

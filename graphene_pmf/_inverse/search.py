@@ -82,7 +82,11 @@ class Search:
         if round_.ratio < np.inf:
             best, chosen = candidates[0], candidates[:1]
             for other in (c for c in candidates if c.fidelity is best.fidelity):
-                if DISTINCT * chosen[-1].step.value < other.step.value < round_.ratio * best.step.value:
+                if (
+                    DISTINCT * chosen[-1].step.value
+                    < other.step.value
+                    < round_.ratio * best.step.value
+                ):
                     chosen.append(other)
             chosen = chosen[: round_.starts]
         for each in chosen[: round_.mirrors]:

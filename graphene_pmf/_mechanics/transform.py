@@ -1,15 +1,12 @@
 """The Fourier transform of nodal fields on a torus whose nodes are spread over the ranks."""
 
-from functools import cache
-
 import numpy as np
 from scipy import fft
 
 from .._parallel import Comm
+from .._surfaces.spectra import spectrum_of, values_of
 from .._types import Array
 from .discretisations.regions import slab
-
-_SMALL = 40  # divisions, up to which multiplying by matrices is quicker than calling an FFT
 
 
 class GridTransform:
@@ -27,7 +24,7 @@ class GridTransform:
             2 * np.pi * np.arange(n1)[:, None] / n1,
             2 * np.pi * np.arange(half)[None, columns] / n2,
         )
-        self._comm, self._matrices = comm, _matrices(n1, n2) if max(grid) <= _SMALL else []
+        self._comm = comm
         self._row_slabs = [slab(n1, rank, comm.size) for rank in range(comm.size)]
         self._column_slabs = [slab(half, rank, comm.size) for rank in range(comm.size)]
         # Nearly every node is already on the rank that has its row; the rest are exchanged.
@@ -41,10 +38,7 @@ class GridTransform:
     def forward(self, fields: Array) -> Array:
         k = len(fields)
         if self._comm.size == 1:
-            grid = fields.take(self._to_grid, axis=1).reshape(k, *self._grid)
-            if self._matrices:
-                return self._matrices[0] @ (grid @ self._matrices[1]).view(complex)
-            return fft.rfft2(grid)
+            return spectrum_of(fields.take(self._to_grid, axis=1).reshape(k, *self._grid))
         parts = [fields.take(nodes, axis=1) for nodes in self._sent]
         parts = self._exchange(parts, [(k, len(slots)) for slots in self._received])
         grid = _join(parts, 1).take(self._to_grid, axis=1)
@@ -58,11 +52,7 @@ class GridTransform:
     def backward(self, spectra: Array) -> Array:
         k = len(spectra)
         if self._comm.size == 1:
-            if self._matrices:
-                grid = (self._matrices[2] @ spectra).view(float) @ self._matrices[3]
-            else:
-                grid = fft.irfft2(spectra, self._grid)
-            return grid.reshape(k, -1).take(self._received[0], axis=1)
+            return values_of(spectra, self._grid).reshape(k, -1).take(self._received[0], axis=1)
         columns = fft.ifft(spectra, axis=1)
         parts = self._exchange(
             [columns[:, share] for share in self._row_slabs],
@@ -81,13 +71,6 @@ class GridTransform:
             received[source] = np.empty(shapes[source], parts[to].dtype)
             comm.Sendrecv(np.ascontiguousarray(parts[to]), to, 0, received[source], source, 0)
         return received
-
-
-@cache
-def _matrices(n1: int, n2: int) -> list[Array]:
-    """The transforms along both axes and their inverses. The second axis goes as real pairs."""
-    inverse = fft.irfft(np.eye(2 * (n2 // 2 + 1)).view(complex), n2)
-    return [fft.fft(np.eye(n1)), fft.rfft(np.eye(n2)).view(float), fft.ifft(np.eye(n1)), inverse]
 
 
 def _join(parts: list[Array], axis: int) -> Array:

@@ -16,6 +16,7 @@ from .._case.schema import Substrate
 from .._case.sheet import Sheet
 from .._types import Array
 from . import laws
+from .spectra import spectrum_of, values_of
 
 # Friction is found by the alternating direction method, with a spring that stiffens from the
 # longest wave's stiffness to the shortest's. These give its effect on B to about 5 %.
@@ -44,10 +45,10 @@ class FollowingSheet:
         self._yielding: list[Array] = []  # the filters of the steps of `friction`
 
     def spectrum(self, values: Array) -> Array:
-        return fft.rfft2(values, norm="forward")
+        return spectrum_of(values)
 
     def values(self, spectrum: Array) -> Array:
-        return fft.irfft2(spectrum, self.shape, norm="forward")
+        return values_of(spectrum, self.shape)
 
     def strain_by_curvature(self) -> Array:
         """The filter (3, ...) from the Gaussian curvature to a sliding sheet's strain."""

@@ -23,7 +23,7 @@ class ModeGrid:
 
     def __init__(self, frame: Frame, modes: Array, count: int) -> None:
         (m, column), (n, row) = (np.unique(orders, return_inverse=True) for orders in modes.T)
-        self.count, self._slots, self._shape = count, (row, column), (len(n), len(m))
+        self.count, self._slots, self._shape = count, row * len(m) + column, (len(n), len(m))
         phases = 2j * np.pi * np.arange(count)[:, None] / count
         self._along_n = np.exp(phases * n)
         self._along_m = np.exp(phases * m).view(float)  # the cosine and the sine of each in turn
@@ -32,16 +32,16 @@ class ModeGrid:
 
     def fields(self, rows: Array, factors: Array) -> Array:
         """The series (k, d, n, n), with each mode multiplied by `factors` (d, N)."""
-        terms = factors * (rows[:, None, 0::2] - 1j * rows[:, None, 1::2])
+        terms = factors * np.ascontiguousarray(rows, dtype=float).view(complex).conj()[:, None]
         table = np.zeros((*terms.shape[:2], *self._shape), dtype=complex)
-        table[..., *self._slots] = terms
+        table.reshape(*terms.shape[:2], -1)[..., self._slots] = terms
         return (self._along_n @ table).view(float) @ self._real_part
 
     def transposed(self, fields: Array, factors: Array) -> Array:
         """The transpose of `fields`."""
         table = self._along_n.T @ (fields @ self._along_m).view(complex)
-        sums = np.sum(factors * table[..., *self._slots], axis=-2)
-        return np.stack([sums.real, sums.imag], axis=-1).reshape(*sums.shape[:-1], -1)
+        terms = table.reshape(*table.shape[:-2], -1).take(self._slots, axis=-1)
+        return (factors * terms).sum(axis=-2).view(float)
 
 
 def staircase(u: Array, width: Array, levels: int) -> tuple[Array, Array, Array]:
