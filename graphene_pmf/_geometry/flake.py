@@ -21,8 +21,6 @@ from .mesh_checks import checked_mesh
 from .meshing import mesh_outline
 from .triangulation import MAX_REFINED_TRIANGLES, MAX_TRIANGLES, Triangulation, edge_keys
 
-__all__ = ["Flake", "Triangulation", "build_flake"]
-
 # From the corner at 0 along a1, and on anticlockwise.
 SIDE_NAMES = ("bottom", "right", "top", "left")
 _MOST_CORNERS = 1000
@@ -31,17 +29,12 @@ _MOST_CORNERS = 1000
 class Flake(ABC):
     """A sheet with edges. Nothing here is collective: every rank gets the same arrays."""
 
-    frame: Frame
-    area: float  # nm²
-    conditions: set[str]  # those in use
-    description: dict[str, Any]
-    notes: list[str]  # warnings about its outline
-
     def __init__(
         self, frame: Frame, area: float, conditions: Array, tags: Mapping[str, Array], **read: Any
     ) -> None:
-        self.frame, self.area, self.conditions = frame, area, set(conditions.tolist())
-        self.notes = []
+        self.frame, self.area = frame, area  # in nm²
+        self.conditions: set[str] = set(conditions.tolist())  # those in use
+        self.notes: list[str] = []  # warnings about its outline
 
         def named(edges: Array) -> str:
             return ", ".join(np.unique(conditions[edges]))
@@ -49,7 +42,7 @@ class Flake(ABC):
         untagged = np.ones(len(conditions), dtype=bool)
         for edges in tags.values():
             untagged[edges] = False
-        self.description = read | {
+        self.description: dict[str, Any] = read | {
             "size_nm": frame.sides.tolist(),
             "area_nm2": area,
             "conditions": sorted(self.conditions),
@@ -128,8 +121,6 @@ class _Disc(Flake):
     def _generate(self, size: float) -> Triangulation:
         corners = self._radius * np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]])
         mesh = mesh_outline([corners], self._condition.repeat(4), size, arcs=True)
-        rim = mesh.boundary[:, 0]
-        mesh.points[rim] = self._on_circle(mesh.points[rim])
         return mesh.projected(self._on_circle)
 
     def _refine(self, mesh: Triangulation) -> Triangulation:
@@ -170,11 +161,8 @@ class _Outline(Flake):
         rings = [[outline.chords(side, 4 * size) for side in ring] for ring in self._rings]
         conditions = self._side_conditions.repeat([len(side) for ring in rings for side in ring])
         mesh = mesh_outline([*map(np.vstack, rings)], conditions, size)
-        if all(len(side) == 2 for ring in self._rings for side in ring):
-            return mesh
-        rim = mesh.boundary[:, 0]
-        mesh.points[rim] = self._on_outline(mesh.points[rim])
-        return mesh.projected(self._on_outline)
+        curved = any(len(side) > 2 for ring in self._rings for side in ring)
+        return mesh.projected(self._on_outline) if curved else mesh
 
     def _on_outline(self, points: Array) -> Array:
         shapely.prepare(boundary := self._polygon.boundary)

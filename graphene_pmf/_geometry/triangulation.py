@@ -1,6 +1,6 @@
 """A flake's mesh as plain arrays, and its uniform refinement."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,8 +56,11 @@ class Triangulation:
         return Triangulation(np.vstack([vertices, nodes]), cells, self.boundary, self.conditions)
 
     def projected(self, project: Field) -> "Triangulation":
-        """Six-node cells, with the middle of each boundary edge moved by `project`."""
-        return self.second_order(project(self.points[self.boundary].mean(axis=1)))
+        """Six-node cells, with the ends and the middle of each boundary edge moved by `project`."""
+        points, rim = self.points.copy(), self.boundary[:, 0]
+        points[rim] = project(points[rim])
+        middles = project(points[self.boundary].mean(axis=1))
+        return replace(self, points=points).second_order(middles)
 
     def along_boundary(self, t: float) -> Array:
         """The point (E, 2) at which each boundary edge has the parameter t, from 0 to 1."""

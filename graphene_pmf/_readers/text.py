@@ -1,13 +1,12 @@
 """The one place where a user's file is opened and its bytes become text."""
 
 import codecs
-import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import TextIO
 
-from .._errors import InputError, naming
+from .._errors import InputError, naming, refusing
 from .limits import MAX_BYTES
 
 _MARKS = (
@@ -29,9 +28,8 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("graphene_pmf.cp1252", _as_windows_1252)
 
 
-@contextmanager
-def _open_bytes(path: Path, limit_bytes: int) -> Iterator[BinaryIO]:
-    """The file, if it is readable, not empty and no larger than the limit."""
+def read_start(path: Path, count: int = _HEAD, limit_bytes: int = MAX_BYTES) -> bytes:
+    """The first `count` bytes of a file that is readable, not empty and within the limit."""
     try:
         if not path.is_file():
             cause = "this is not a file" if path.exists() else "there is no such file"
@@ -45,30 +43,21 @@ def _open_bytes(path: Path, limit_bytes: int) -> Iterator[BinaryIO]:
         if size == 0:
             raise InputError("the file is empty; save it again")
         with path.open("rb") as stream:
-            yield stream
+            return stream.read(count)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror or error}") from None
-
-
-def read_start(path: Path, count: int = _HEAD, limit_bytes: int = MAX_BYTES) -> bytes:
-    """The first `count` bytes of a file."""
-    with _open_bytes(path, limit_bytes) as stream:
-        return stream.read(count)
 
 
 @contextmanager
 def open_text(path: Path, limit_bytes: int = MAX_BYTES) -> Iterator[TextIO]:
     """The file as a stream of text, with no byte-order mark and every line ending in LF."""
-    with _open_bytes(path, limit_bytes) as stream:
-        head = stream.read(_HEAD)
-        encoding = text_encoding(head)
-        if encoding is None:
-            kind = "a workbook or an archive" if head.startswith(b"PK") else "not a text file"
-            raise InputError(f"this is {kind}; save it as plain text (for a table, CSV)")
-        stream.seek(0)
-        errors = "graphene_pmf.cp1252" if encoding == "utf-8-sig" else "replace"
-        with io.TextIOWrapper(stream, encoding, errors) as text:
-            yield text
+    head = read_start(path, _HEAD, limit_bytes)
+    if (encoding := text_encoding(head)) is None:
+        kind = "a workbook or an archive" if head.startswith(b"PK") else "not a text file"
+        raise InputError(f"this is {kind}; save it as plain text (for a table, CSV)")
+    errors = "graphene_pmf.cp1252" if encoding == "utf-8-sig" else "replace"
+    with refusing("cannot be read: {}", OSError), open(path, encoding=encoding, errors=errors) as f:
+        yield f
 
 
 def read_text(path: Path, limit_bytes: int) -> str:
