@@ -1,7 +1,11 @@
 """The PETSc options that a case may set. A case is passed around, so none may name a file."""
 
 import re
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, StrictInt, ValidationInfo
+
+from .values import Flag, Number
 
 _SOLVER_KEY = re.compile(r"(snes|ksp|pc|mat|sub|mg|fieldsplit)_\w{1,100}", re.ASCII)
 # PETSc takes any value of these for a destination, even a number or "False".
@@ -13,8 +17,8 @@ _USES_FILES = re.compile(
 _WORD_OR_NUMBER = re.compile(r"[\w,-]*|[-+.,\deE]+", re.ASCII)
 
 
-def safe_options(options: dict[str, Any], drop_unsafe: bool) -> dict[str, Any]:
-    """The options under their plain names, or ValueError."""
+def _safe(options: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+    """The options under their plain names, or ValueError. A stored case loses unsafe ones."""
     kept = {}
     for written, value in options.items():
         key = written.strip().lstrip("-").lower()
@@ -27,7 +31,7 @@ def safe_options(options: dict[str, Any], drop_unsafe: bool) -> dict[str, Any]:
         if _USES_FILES.search(key) or not (
             isinstance(value, bool) or allowed.fullmatch(str(value))
         ):
-            if drop_unsafe:
+            if (info.context or {}).get("stored"):
                 continue
             raise ValueError(
                 f"{key} = {str(value)[:60]!r} could name a file, which a case may not; write "
@@ -38,3 +42,6 @@ def safe_options(options: dict[str, Any], drop_unsafe: bool) -> dict[str, Any]:
     if kept.get("snes_type", "newtonls") != "newtonls":
         raise ValueError('snes_type must stay "newtonls", whose steps keep the gap open')
     return kept
+
+
+PetscOptions = Annotated[dict[str, Flag | StrictInt | Number | str], AfterValidator(_safe)]

@@ -6,14 +6,7 @@ Values are given as text with a unit and are kept as floats in nm, Pa, T, degree
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    Field,
-    StrictInt,
-    ValidationError,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from .._errors import InputError
 from . import needs
@@ -21,7 +14,7 @@ from .map_keys import MapKeys
 from .needs import FLAKE, FREE_HEIGHT, GATE, HELD_EDGE, SUBSTRATE, ActsWith, For, Needs, varied
 from .objects import Actuator, Bubble, CavitySeries, Electrode, Feature, Gate, Pillar, Series, Tip
 from .observables import require_observable
-from .petsc_options import safe_options
+from .petsc_options import PetscOptions
 from .process import Errors, Mode, Process
 from .sheet import Sheet
 from .target import Target
@@ -245,12 +238,7 @@ class Solver(Table):
     linear: Annotated[
         Literal["auto", "direct", "krylov"], AnyCase, Needs(needs.REGULAR, when="krylov")
     ] = "auto"
-    petsc_options: dict[str, Flag | StrictInt | Number | str] = {}
-
-    @field_validator("petsc_options")
-    @classmethod
-    def _solver_options(cls, options: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
-        return safe_options(options, drop_unsafe=(info.context or {}).get("stored", False))
+    petsc_options: PetscOptions = {}
 
 
 class Case(Table):
@@ -306,15 +294,12 @@ class Case(Table):
                     tables[keys.get(name, name)] = table | {key: value}
         return tables
 
-    @field_validator("target", mode="before")
+    @field_validator("target", mode="wrap")
     @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
-        return [] if value is None else [value] if isinstance(value, dict | Target) else value
-
-    @field_validator("target")
-    @classmethod
-    def _fields_first(cls, targets: list[Target]) -> list[Target]:
-        return sorted(targets, key=lambda target: target.single)
+    def _fields_first(cls, value: Any, validated: Any) -> list[Target]:
+        """One target or many."""
+        listed = [] if value is None else [value] if isinstance(value, dict | Target) else value
+        return sorted(validated(listed), key=lambda target: target.single)
 
     @model_validator(mode="after")
     def _observables_exist(self) -> Self:

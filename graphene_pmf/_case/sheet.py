@@ -2,20 +2,12 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_serializer, model_validator
+from pydantic import Field, model_serializer, model_validator
 
+from . import needs
 from .materials import BENDS_LIKE, MATERIALS, REFINED_GRAPHENE, Constant
-from .needs import (
-    FREE_HEIGHT,
-    GRAPHENE,
-    KNOWN_FIELD,
-    OWN_MODULI,
-    REFINED,
-    SEEN_POTENTIAL,
-    ActsWith,
-    For,
-)
-from .values import Angle, AnyCase, Length, Number, Quantity, Ratio, Strain, Table, Whole
+from .needs import FREE_HEIGHT, GRAPHENE, KNOWN_FIELD, REFINED, ActsWith, For
+from .values import Angle, AnyCase, Length, Number, Quantity, Ratio, Strain, Table, Whole, one_of
 
 Poisson = Annotated[Number, Field(gt=-1, lt=1)]
 Modulus = Annotated[float, Quantity("stiffness", -1e8, 1e8)]
@@ -37,7 +29,7 @@ class Sheet(Table):
     The defaults are graphene's, and `material` and `model` replace those that are not set.
     """
 
-    material: str = "graphene"
+    material: Annotated[str, one_of(MATERIALS)] = "graphene"
     model: Annotated[Literal["paper", "refined"], AnyCase] = "paper"
     layers: Annotated[Whole, Field(ge=1, le=100)] = 1
     stretching_modulus: Annotated[float, Quantity("stiffness", 1e-2, 1e6)] = 358.1
@@ -53,21 +45,12 @@ class Sheet(Table):
     field_nonlinearity: Annotated[Pair, ActsWith(REFINED, KNOWN_FIELD)] = (0.0, 0.0)  # α and β
     zigzag_angle: Angle = 0.0
     hopping: Annotated[Level, ActsWith(GRAPHENE), For("bands")] = 2.7
-    deformation_potential: Annotated[Level, ActsWith(SEEN_POTENTIAL), For("bands")] = 4.0
+    deformation_potential: Annotated[Level, ActsWith(needs.SEEN_POTENTIAL), For("bands")] = 4.0
     band_gap_coupling: Annotated[float, Quantity("level", -100, 100)] = 0.0  # the shift over tr ε
     piezoelectric_coefficient: Annotated[float, Quantity("line charge", -1e-7, 1e-7)] = 0.0
     mass_density: Annotated[Density, ActsWith(FREE_HEIGHT), For("modes")] = 7.6e-7
-    thickness: Annotated[Length, ActsWith(OWN_MODULI)] = 0.3  # for the check on curvature
+    thickness: Annotated[Length, ActsWith(needs.OWN_MODULI)] = 0.3  # for the check on curvature
     prestrain: Strain = (0.0, 0.0, 0.0)
-
-    @field_validator("material")
-    @classmethod
-    def _known_material(cls, value: str) -> str:
-        written = value.strip().lower().replace("₂", "2").replace("-", "")
-        for name in MATERIALS:
-            if name.lower() == written:
-                return name
-        raise ValueError(f"{value[:60]!r} is not one of {', '.join(MATERIALS)}")
 
     @model_validator(mode="after")
     def _material_constants(self) -> Self:

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from .._units import named_quantity
 from .needs import NET_FLUX, OF_A_FIELD, RIVALS, ActsWith, Needs
 from .observables import OBSERVABLES
-from .values import AnyCase, File, Number, Smoothing, Table, Whole
+from .values import AnyCase, File, Number, Smoothing, Table, Whole, one_of
 
 Pattern = Annotated[Literal["triangles", "kagome", "stripes", "rhombus", "uniform"], AnyCase]
 _OBSERVABLE_NEEDS = [Needs(*o.conditions, when=name) for name, o in OBSERVABLES.items()]
@@ -21,7 +21,7 @@ class Target(Table):
     expression: Annotated[str, Field(max_length=2000)] | None = None
     file: File | None = None
     function: Callable[..., Any] | None = None  # Python only: f(x_nm, y_nm)
-    observable: Annotated[str | Callable[..., Any], *_OBSERVABLE_NEEDS] = "B"
+    observable: Annotated[str | Callable[..., Any], one_of(OBSERVABLES), *_OBSERVABLE_NEEDS] = "B"
     amplitude: str | Number | None = None
     smoothing: Annotated[Smoothing, ActsWith(OF_A_FIELD)] = 0.0
     weight: Annotated[str, Field(max_length=2000)] | Callable[..., Any] | None = None
@@ -30,16 +30,6 @@ class Target(Table):
     value: str | Number | None = None
     mode: Annotated[Whole, Field(ge=1, le=20)] | None = None  # which frequency, from the lowest
     importance: Annotated[Number, Field(gt=0, le=1e6), ActsWith(RIVALS)] = 1.0
-
-    @field_validator("observable")
-    @classmethod
-    def _known_observable(cls, value: Any) -> Any:
-        if callable(value):
-            return value
-        for name in OBSERVABLES:
-            if name.lower() == value.strip().lower():
-                return name
-        raise ValueError(f"{value[:60]!r} is not one of {', '.join(OBSERVABLES)}")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

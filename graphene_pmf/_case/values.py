@@ -1,5 +1,6 @@
 """The kinds of value that a case holds, and the base of its tables."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -73,6 +74,18 @@ class Quantity:
 
 def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def one_of(names: Collection[str]) -> AfterValidator:
+    """Annotation of a text that is one of these names, in any letter case, or as "h-BN", "MoS₂"."""
+    known = {name.lower(): name for name in names}
+
+    def spelled(text: str) -> str:
+        if (word := _word(text).replace("₂", "2").replace("-", "")) not in known:
+            raise ValueError(f"{text[:60]!r} is not one of {', '.join(names)}")
+        return known[word]
+
+    return AfterValidator(lambda value: value if callable(value) else spelled(value))
 
 
 def _whole(value: Any) -> Any:

@@ -82,19 +82,16 @@ class Recorded(Control):
         """`frame` is the result's."""
         super().__init__("own controls", [])
         self._waves = float(arrays["waves"])
-        self._changes: dict[str, float | Field] = {
-            name: _interpolated(arrays[name], FUNCTIONS[name])
-            if name in FUNCTIONS
-            else float(value)
-            for name, value in arrays.items()
-            if name not in ("waves", "surface")
+        kept = {name: value for name, value in arrays.items() if name != "waves"}
+        self._surface = GridSurface(kept.pop("surface"), frame) if "surface" in kept else None
+        self._changes = {
+            name: _interpolated(value, FUNCTIONS[name]) if name in FUNCTIONS else float(value)
+            for name, value in kept.items()
         }
-        self._added: dict[str, Field] = {}
-        if "surface" in arrays:
-            self._added["surface"] = GridSurface(arrays["surface"], frame)
 
     def apply(self, values: Array, loads: Loads) -> Loads:
-        return loads.replace(**self._changes).add(**self._added)
+        loads = loads.replace(**self._changes)
+        return loads.add(surface=self._surface) if self._surface else loads
 
     def _tables(self, values: Array) -> dict:
         return {}

@@ -128,11 +128,12 @@ class ControlSet:
         if self.size > MAX_VALUES:
             raise InputError(f"controls: {self.size} values are more than the {MAX_VALUES} allowed")
         self.slices = {c: slice(*ends[i : i + 2]) for i, c in enumerate(self.designed)}
-        self.scale = np.concatenate([[], *(control.scale for control in self.designed)])
-        self.lower, self.upper = (
-            np.concatenate([[], *(getattr(c, side) for c in self.designed)]) / self.scale
-            for side in ("lower", "upper")
-        )
+        self.scale = self._joined(lambda control: control.scale)
+        self.lower = self._joined(lambda control: control.lower) / self.scale
+        self.upper = self._joined(lambda control: control.upper) / self.scale
+
+    def _joined(self, part: Callable[[Control], Array]) -> Array:
+        return np.concatenate([[], *map(part, self.designed)])
 
     @property
     def start(self) -> Array:
@@ -245,8 +246,7 @@ class ControlSet:
 
     def pack(self, values: Callable[[Control], Array]) -> Array:
         """The x, within the bounds, that gives each designed control these values."""
-        joined = np.concatenate([[], *(values(control) for control in self.designed)])
-        return np.clip(joined / self.scale, self.lower, self.upper)
+        return np.clip(self._joined(values) / self.scale, self.lower, self.upper)
 
     def values(self, control: Control, x: Array) -> Array:
         part = self.slices.get(control)
@@ -273,15 +273,11 @@ class ControlSet:
         self, x: Array, point: OperatingPoint | None = None, upto: int | None = None
     ) -> Loads:
         """The loads before `process` acts, after every control or after the first `upto`."""
-        case = self.setup.case
-        pressure = case.load.pressure if point is None or point.pressure is None else point.pressure
-        loads = Loads(
-            pressure=pressure, zigzag_angle=case.sheet.zigzag_angle, surface=self._ground[0]
-        )
+        case, point, ground = self.setup.case, point or OperatingPoint(), self._ground[0]
+        pressure = case.load.pressure if point.pressure is None else point.pressure
+        loads = Loads(pressure=pressure, zigzag_angle=case.sheet.zigzag_angle, surface=ground)
         if case.gate and self.setup.uses("gate"):
-            loads = loads._with(
-                gate=point.voltage if point and point.voltage is not None else case.gate.voltage
-            )
+            loads = loads._with(gate=case.gate.voltage if point.voltage is None else point.voltage)
         if case.load.stretch and "load.stretch" not in self.setup.idle.lacking:
             strain, centre = np.take(case.load.stretch, [[0, 2], [2, 1]]), self.setup.frame.centre
             loads = loads.replace(edge_displacement=lambda points: (points - centre) @ strain)
@@ -312,7 +308,7 @@ class ControlSet:
         return self.pack(lambda c: c._adopt(before[c], earlier.values(before[c], x)))
 
     def roughness(self, x: Array) -> Array:
-        parts = np.concatenate([[], *(c.roughness(self.values(c, x)) for c in self.designed)])
+        parts = self._joined(lambda control: control.roughness(self.values(control, x)))
         if not np.isfinite(parts).all():
             raise InputError("controls: roughness(values) must give finite numbers")
         return parts

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from .._case.needs import ActsWith, Condition, For, Needs, varied
@@ -34,33 +34,37 @@ def idle_keys(setup: Any) -> Idle:
     """Refuse a key that lacks what it needs, and find those that have no effect."""
     idle = Idle({}, {})
 
-    def visit(table: Table, prefix: str) -> None:
-        for name, key, marks in _changed(table, prefix):
-            value = getattr(table, name)
-            command = next((mark.command for mark in marks if isinstance(mark, For)), None)
-            if command == "design" and not setup.designing:
-                for inner in _leaves(value, key):
-                    if _TARGET.holds(setup):
-                        idle.later.setdefault(command, []).append(inner)
-                    else:
-                        idle.lacking[inner] = _TARGET
-                continue
-            needs = [m for m in marks if isinstance(m, Needs) and m.when in (None, value)]
-            if command == "design" and prefix:  # it says how its table's control is designed
-                needs.append(ActsWith(varied(prefix.rstrip("."))))
-            for need in needs:
+    def visit(table: Table, prefix: str, name: str) -> None:
+        key, value = prefix + name, getattr(table, name)
+        marks = type(table).model_fields[name].metadata
+        command = next((mark.command for mark in marks if isinstance(mark, For)), None)
+        if command == "design" and not setup.designing:
+            keys = [f"{key}.{k}" for k in _changed(value)] if isinstance(value, Table) else [key]
+            for inner in keys:
+                if _TARGET.holds(setup):
+                    idle.later.setdefault(command, []).append(inner)
+                else:
+                    idle.lacking[inner] = _TARGET
+            return
+        needs = [m for m in marks if isinstance(m, Needs) and m.when in (None, value)]
+        if command == "design" and prefix:  # it says how its table's control is designed
+            needs.append(ActsWith(varied(prefix.rstrip("."))))
+        for need in needs:
+            if not isinstance(need, ActsWith):
                 named = key if need.when is None else f"{key} = {json.dumps(value)}"
-                if not isinstance(need, ActsWith):
-                    require(setup, named, need.conditions)
-                elif lacking := unmet(setup, need.conditions):
-                    idle.lacking.setdefault(key, lacking)
-            if key not in idle.lacking:
-                if command not in (None, "design"):
-                    idle.later.setdefault(command, []).append(key)
-                for inner_table in _tables_in(value):
-                    visit(inner_table, f"{key}.")
+                require(setup, named, need.conditions)
+            elif lacking := unmet(setup, need.conditions):
+                idle.lacking.setdefault(key, lacking)
+        if key in idle.lacking:
+            return
+        if command not in (None, "design"):
+            idle.later.setdefault(command, []).append(key)
+        for item in value if isinstance(value, list) else [value]:
+            for inner in _changed(item) if isinstance(item, Table) else ():
+                visit(item, f"{key}.", inner)
 
-    visit(setup.case, "")
+    for name in _changed(setup.case):
+        visit(setup.case, "", name)
     return idle
 
 
@@ -74,18 +78,5 @@ def require(setup: Any, what: str, conditions: Iterable[Condition]) -> None:
         raise InputError(f"{what}: it needs {lacking.wording}; {lacking.remedy}")
 
 
-def _changed(table: Table, prefix: str) -> Iterator[tuple[str, str, list[Any]]]:
-    """The name, the full key and the annotations of each key that is not at its default."""
-    for name, field in type(table).model_fields.items():
-        if table.changes(name):
-            yield name, prefix + name, field.metadata
-
-
-def _tables_in(value: Any) -> list[Table]:
-    items = value if isinstance(value, list) else [value]
-    return [item for item in items if isinstance(item, Table)]
-
-
-def _leaves(value: Any, key: str) -> list[str]:
-    """The keys that a table changes, or else the key of this value itself."""
-    return [key for _, key, _ in _changed(value, f"{key}.")] if isinstance(value, Table) else [key]
+def _changed(table: Table) -> list[str]:
+    return [name for name in type(table).model_fields if table.changes(name)]
