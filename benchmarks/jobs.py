@@ -127,8 +127,27 @@ def design(number: int) -> dict[str, Any]:
     return {"seconds": seconds, "misfit": result.verified_misfit, "package": pmf.__file__}
 
 
+def field_alone(case: pmf.Case) -> Any:
+    """B on the grid, by the steps of `solve` that give it: without its checks and estimates."""
+    from graphene_pmf._mechanics.paths import Effort
+    from graphene_pmf._progress import Progress
+    from graphene_pmf._quantities.extrapolation import GridFields, coarser_mesh
+    from graphene_pmf._runs.placing import Solves
+    from graphene_pmf._runs.resolved import resolve
+
+    _, controls, mesh = resolve(case)
+    solves = Solves(controls, Progress(False))
+    solves.effort = Effort.PRESSED  # as the collocation solver starts
+    own = solves.begun("", mesh)
+    own.solve(controls.start)
+    return GridFields.of(own).improved(own, solves.begun("", coarser_mesh(own))).arrays["B_T"]
+
+
 def peer(order: int) -> dict[str, Any]:
-    """Our solve and the collocation solver's, each on its coarsest grid with B good to 1 %."""
+    """Our solver and the collocation solver, each as it is quickest with B good to 1 %.
+
+    We may choose the mesh. The peer may choose its grid and its tolerance.
+    """
     import numpy as np
 
     sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -138,27 +157,34 @@ def peer(order: int) -> dict[str, Any]:
     rows = np.array(pmf.design(triangles(order=order), progress=False).case.substrate.coefficients)
     truth, points = Collocation(rows, rhombus(10), n=63), np.random.default_rng(0).random((2000, 2))
 
-    def ours(n: int, rows: Any) -> tuple[float, float]:
-        case = cell(domain={"divisions": n, "extrapolate": True}, substrate={"coefficients": rows})
-        seconds, result = timed(lambda: pmf.solve(case))
-        return seconds, error(result.fields["B_T"], truth(*result.fields["xy_nm"].T))
+    def case(n: int) -> pmf.Case:
+        return cell(domain={"divisions": n, "extrapolate": True}, substrate={"coefficients": rows})
 
-    def theirs(n: int, rows: Any) -> tuple[float, float]:
-        seconds, result = timed(lambda: Collocation(rows, rhombus(10), n=n))
-        return seconds, error(result.at(points), truth.at(points))
+    def our_error(n: int) -> float:
+        fields = pmf.solve(case(n)).fields
+        return error(fields["B_T"], truth(*fields["xy_nm"].T))
 
-    sizes = {
-        solver: next(n for n in tried if solver(n, rows)[1] <= 0.01)
-        for solver, tried in ((ours, range(16, 200, 2)), (theirs, range(9, 63, 2)))
+    def theirs(n: int, tolerance: float) -> Collocation:
+        return Collocation(rows, rhombus(10), n=n, tolerance=tolerance)
+
+    def good(n: int, tolerance: float) -> bool:
+        return error(theirs(n, tolerance).at(points), truth.at(points)) <= 0.01
+
+    ours = case(next(n for n in range(16, 200, 2) if our_error(n) <= 0.01))
+    grid = np.indices(field_alone(ours).shape).reshape(2, -1).T / ours.domain.divisions
+    assert error(field_alone(ours).ravel(), truth.at(grid)) <= 0.01
+    least = next(n for n in range(9, 63, 2) if good(n, 1e-15))
+    tolerances = [10.0**-power for power in range(1, 16)]
+    choices = [(n, next(t for t in tolerances if good(n, t))) for n in range(least, least + 6, 2)]
+    n, tolerance = min(choices, key=lambda c: min(timed(lambda: theirs(*c))[0] for _ in range(5)))
+    jobs = {
+        "field": lambda: field_alone(ours),
+        "solve": lambda: pmf.solve(ours),
+        "peer": lambda: theirs(n, tolerance),
     }
-    # The peer's last steps are lost in rounding, so its time varies threefold with the last digits
-    # of the substrate. Each turn changes those, and times both solvers.
-    turns = (rows * [1, 1, 1 + 1e-7 * turn, 1] for turn in range(31))
-    times = np.array([[solver(n, each)[0] for solver, n in sizes.items()] for each in turns])
-    return {
-        solver.__name__: {"seconds": np.median(each), "least": each.min(), "size": n}
-        for (solver, n), each in zip(sizes.items(), times.T, strict=True)
-    }
+    times = np.median([[timed(job)[0] for job in jobs.values()] for _ in range(31)], axis=0)
+    sizes = {"divisions": ours.domain.divisions, "points": n, "tolerance": tolerance}
+    return dict(zip(jobs, times, strict=True)) | sizes
 
 
 if __name__ == "__main__":

@@ -48,7 +48,8 @@ class Collocation:
     """The equilibrium on a substrate given as rows (m, n, cos_nm, sin_nm).
 
     The sheet starts in contact everywhere. If `lowered`, it starts flat and sinks in short steps.
-    If it `follows`, it has no bending stiffness and its gap is fixed.
+    If it `follows`, it has no bending stiffness and its gap is fixed. The descent ends with a step
+    that lowers the energy by less than the share `tolerance`.
 
     A `shear_strength` in Pa resists sliding everywhere, and `np.inf` pins the sheet. The relief
     grows from flat in `steps`, and the friction opposes the slip of each step. So with one step
@@ -66,6 +67,7 @@ class Collocation:
         follows=False,
         shear_strength=0.0,
         steps=1,
+        tolerance=1e-15,
         **material,
     ):
         assert not (lowered and (follows or shear_strength))
@@ -161,7 +163,7 @@ class Collocation:
             parts = [*filtered(by_v, soft_v), filtered(by_gap, soft_s)]
             return total, np.ravel(parts)
 
-        options = dict(maxiter=5000, ftol=1e-15, gtol=1e-10, maxcor=20)
+        options = dict(maxiter=5000, ftol=tolerance, gtol=1e-10, maxcor=20)
         y, drag = np.zeros(3 * n * n), 2.0
         while (
             lowered and drag > 0.002

@@ -120,10 +120,10 @@ def _tournament(rough: SearchRound, design: Design) -> list[SearchRound]:
 def _ranking(final: Fidelity, hardness: float, order: float) -> SearchRound:
     """At low strain the surrogate matches the plate, so one solve per start is enough to rank them.
 
-    Only starts that are within the surrogate's error of the best are solved.
+    Only starts that are within the surrogate's error of the best are solved. Their mirror images
+    would do just as well.
     """
-    count = 4 if order <= 4 else 1
-    return SearchRound(final, count, 0, margin=0.005 + 0.02 * hardness, mirrors=count)
+    return SearchRound(final, 4 if order <= 4 else 1, 0, margin=0.005 + 0.02 * hardness)
 
 
 def _start_count(hardness: float, order: float) -> int:

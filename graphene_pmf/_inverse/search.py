@@ -100,6 +100,8 @@ class Search:
         """The best candidates after one round, best first; then any that it did not reach."""
         self._rounds += 1
         chosen, fidelity, comm = self._entering(round_, candidates), round_.fidelity, world()
+        if len(chosen) == 1 and not round_.iterations:  # there is nothing to rank
+            return candidates
         label = f"{fidelity.resolution.effective} divisions"
         if fidelity.fraction != 1:
             label += f", {fidelity.fraction:.0%} of the amplitude"
