@@ -69,7 +69,7 @@ def overview_figure(result: Result) -> Page:
     panels, sides = _panels(result, canvas), canvas.window.sides
     cut = panels[-1].touching is not None
     columns = 1 if sides[0] > 3 * sides[1] else 2 if len(panels) + cut == 4 else 3
-    width = 8.1 if columns == 1 else 2.9
+    width = 8.1 if columns == 1 else float(np.clip(6.0 * sides[0] / sides[1], 1.4, 2.9))
     height = float(np.clip(width * sides[1] / sides[0], 1.3 + 0.7 * cut, 6.0))
     across, down = _LEFT + width + _RIGHT, _BELOW + height + _ABOVE
     inches, rows = columns * across, -(-(len(panels) + cut) // columns)
