@@ -1,10 +1,12 @@
 """Binding kernels to a form's functions, and the cache that jobs share."""
 
+import gc
 import os
 import signal
 import subprocess
 import sysconfig
 import time
+import weakref
 from contextlib import suppress
 
 import numpy as np
@@ -37,6 +39,44 @@ def test_each_mesh_gets_its_own_values_and_derivatives(length):
             )
             sums = [np.sum(assemble_vector(compiled(form, by))) for by in (square, plain)]
             assert sums == pytest.approx([2 * factor * a * length, length])
+
+
+def similar_forms():
+    """Forms that all differ, each from some other in one detail."""
+    square = mesh.create_unit_square(MPI.COMM_SELF, 1, 1)
+    P1, P2, vectors = (fem.functionspace(square, ("P", *e)) for e in ([1], [2], [1, (2,)]))
+    f, g, h, u = map(fem.Function, (P1, P1, P2, vectors))
+    a, b, pair = (fem.Constant(square, value) for value in (1.0, 1.0, [1.0, 1.0]))
+    test, trial, x = ufl.TestFunction(P1), ufl.TrialFunction(P1), ufl.SpatialCoordinate(square)
+    i, j, D, s, t = *ufl.indices(2), ufl.grad(u), ufl.variable(f), ufl.variable(f)
+    integrands = [f, h, 2 * f, 2.0000001 * f, f / g, g / f, f / f, ufl.sin(f), ufl.cos(f), a / b]
+    integrands += [b / a, a / a, u[0], u[1], x[0], pair[0], ufl.CellVolume(square), a]
+    integrands += [ufl.Circumradius(square), D[i, j] * D[i, j], D[i, j] * D[j, i], test]
+    integrands += [test.dx(0) * trial, trial.dx(0) * test, ufl.diff(s / t, s), ufl.diff(s / t, t)]
+    measures = ufl.ds, ufl.ds(1), ufl.ds(2), ufl.dx(degree=1), ufl.dx(degree=2)
+    forms = [each * ufl.dx(square) for each in integrands] + [f * each for each in measures]
+    return [*forms, *(ufl.derivative(f / g * ufl.dx, by) for by in (f, g))]
+
+
+def test_forms_share_a_kernel_only_if_they_are_alike():
+    first, second = ([compiling._outline(form)[0] for form in similar_forms()] for _ in range(2))
+    assert first == second and len(set(first)) == len(first)
+    for form in similar_forms():
+        assert compiling._outline(form)[1:] == ([*form.arguments()], [*form.coefficients()])
+
+
+def test_a_compiled_form_lets_go_of_its_mesh():
+    line = mesh.create_interval(MPI.COMM_SELF, 4, [0, 1])
+    f, alive = fem.Function(fem.functionspace(line, ("Lagrange", 1))), weakref.ref(line)
+    compiled(f * ufl.dx)
+    gc.collect()
+    gc.disable()
+    try:
+        compiled(f * ufl.dx)
+        del f, line
+        assert alive() is None
+    finally:
+        gc.enable()
 
 
 # Prints 3, 9/2 and 9, which are integrals of three forms, and why it was asked to stop.

@@ -3,18 +3,18 @@
 import gc
 import math
 from collections.abc import Callable
-from copy import copy
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from dolfinx import cpp, fem, la
+from dolfinx import fem, la
 from dolfinx.fem import petsc
 from mpi4py import MPI
 from petsc4py import PETSc
 
 from .._parallel import Comm
 from .._types import Array
+from .versions import empty_matrix
 
 # The meshes that Python has not yet freed, with their unknowns; and how many of either are worth
 # a full collection, which takes a tenth of a second. MPI has communicators for some 100 meshes.
@@ -51,10 +51,7 @@ def create_matrix(form: fem.Form, comm: Comm, kind: str | None = None) -> PETSc.
     """
     pattern = fem.create_sparsity_pattern(form)
     pattern.finalize()
-    # DOLFINx 0.11 never releases the handle that it returns, so the matrix moves to a new one.
-    leaked = cpp.la.petsc.create_matrix(comm, pattern, kind)
-    matrix = copy(leaked)
-    leaked.destroy()
+    matrix = empty_matrix(comm, pattern, kind or "aij")
     if kind == "sbaij":  # for which DOLFINx reserves no room
         rows = matrix.getLocalSize()[0] // matrix.getBlockSize()
         lengths = np.diff(pattern.graph[1][: rows + 1]).astype(PETSc.IntType)

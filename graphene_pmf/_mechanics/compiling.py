@@ -26,6 +26,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, jit
 from ffcx.codegeneration import get_include_path, get_signature
+from ufl.utils.sorting import sorted_by_count
 
 from .._errors import InputError
 from .._parallel import together
@@ -33,17 +34,17 @@ from . import versions
 
 # With gcc these compile no slower than -O2, and give kernels that are a fifth quicker.
 _FLAGS = "-std=c17 -fPIC -shared -O1 -ftree-vectorize -funroll-loops -fno-math-errno"
+_NAMED = ufl.Argument, ufl.Coefficient, ufl.Constant, ufl.classes.Label
 _ABANDONED = 24 * 3600  # seconds after which an unfinished entry must be a killed job's
 
-# The libraries that this process has loaded, by their form's signature and the places of the
-# functions by which it is differentiated. They hold no mesh.
-_LOADED: dict[tuple[Any, ...], Any] = {}
+_LOADED: dict[tuple[Any, ...], Any] = {}  # the libraries, by their form's outline
 
 
 def compiled(form: ufl.Form, *functions: fem.Function) -> fem.Form:
     """The form, or its derivative by each of its `functions` in turn, to assemble. Collective."""
-    mesh, coefficients, constants = versions.mesh_of(form), form.coefficients(), form.constants()
-    key = form.signature(), *map(coefficients.index, functions)
+    outline, arguments, coefficients = _outline(form)
+    key = outline, *map(coefficients.index, functions)
+    mesh = versions.mesh_of(form.integrals()[0].ufl_domain())
     if not all(mesh.comm.allgather(key in _LOADED)):
         for turn in (mesh.comm.rank == 0, True):  # one rank compiles, and the others find it done
             with together(mesh.comm):
@@ -51,21 +52,51 @@ def compiled(form: ufl.Form, *functions: fem.Function) -> fem.Form:
                     _LOADED[key] = _library(reduce(ufl.derivative, functions, form))
 
     # DOLFINx searches the form for its coefficients and constants. A list of them is quicker.
-    terminals = ufl.classes.ExprList(*coefficients, *constants)
-    kernel, module = _LOADED[key].form_pmf_0[0], SimpleNamespace(ffi=_ffi())
-    subdomains = {
-        fem.IntegralType[integral.integral_type()]: integral.subdomain_data()
-        for integral in form.integrals()
-        if integral.subdomain_data()
-    }
-    return fem.create_form(
-        fem.forms.CompiledForm(terminals, kernel, module, "", np.float64),
-        [each.ufl_function_space() for each in (*form.arguments(), *functions)],
-        mesh,
-        subdomains,
-        {each: each for each in coefficients},
-        {each: each for each in constants},
-    )
+    data, kernel = [*coefficients, *form.constants()], _LOADED[key].form_pmf_0[0]
+    module = SimpleNamespace(ffi=_ffi())
+    ready = fem.forms.CompiledForm(ufl.classes.ExprList(*data), kernel, module, "", np.float64)
+    spaces = [each.ufl_function_space() for each in (*arguments, *functions)]
+    parts = (part for part in form.integrals() if part.subdomain_data())
+    domains = {fem.IntegralType[part.integral_type()]: part.subdomain_data() for part in parts}
+    themselves = {each: each for each in data}
+    return fem.create_form(ready, spaces, mesh, domains, themselves, themselves)
+
+
+def _outline(form: ufl.Form) -> tuple[Any, list[Any], list[Any]]:
+    """All that the kernels depend on; and the form's arguments and coefficients, in UFL's order.
+
+    UFL's signature says the same, but would take a tenth of the time of a small solve.
+    """
+    nodes: dict[Any, int] = {}  # each distinct expression, which names its operands by number
+    seen: dict[int, int] = {}
+    named: dict[Any, int] = {}  # functions, indices and so on, numbered as they first appear
+
+    def number(e: Any) -> int:
+        if id(e) not in seen:
+            parts: list[Any] = [*map(number, e.ufl_operands)]
+            if isinstance(e, ufl.classes.MultiIndex):
+                parts = [~place(i) if isinstance(i, ufl.Index) else int(i) for i in e]
+            elif isinstance(e, _NAMED):
+                parts = [place(e)]
+            elif isinstance(e, ufl.classes.ConstantValue):
+                parts = [repr(e)]
+            seen[id(e)] = nodes.setdefault((type(e), *parts), len(nodes))
+        return seen[id(e)]
+
+    def place(e: Any) -> int:
+        return named.setdefault(e, len(named))
+
+    integrals = [
+        (number(i.integrand()), i.integral_type(), i.subdomain_id(), repr(i.metadata()))
+        for i in form.integrals()
+    ]
+    arguments = sorted((e for e in named if isinstance(e, ufl.Argument)), key=ufl.Argument.number)
+    coefficients = sorted_by_count(e for e in named if isinstance(e, ufl.Coefficient))
+    functions = [(named[e], e.ufl_element()) for e in (*arguments, *coefficients)]
+    shapes = [(named[e], e.ufl_shape) for e in form.constants()]
+    cell = form.integrals()[0].ufl_domain().ufl_coordinate_element()
+    named.clear()  # `number` refers to itself, so it would keep the mesh alive
+    return (cell, *nodes, *integrals, *functions, *shapes), arguments, coefficients
 
 
 def _library(form: ufl.Form) -> Any:

@@ -119,8 +119,7 @@ class Simulation:
         if loads.shape is not None:
             nodes = plate.geometry(loads)
             points = spaces.node_points(nodes) * plate.scales.length
-            by_cell = nodes[spaces.mesh.geometry.dofmaps[0]]
-            values["geometry"] = spaces.at_nodes(by_cell, spaces.geometry)
+            values["geometry"] = spaces.at_nodes(nodes[spaces.geometry_nodes], spaces.geometry)
             for target in self.targets:
                 values |= target.on_moved_mesh(nodes)
         return values | plate.support.surface_inputs(loads, points) | plate.sample(loads, points)

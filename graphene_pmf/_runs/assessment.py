@@ -253,12 +253,13 @@ def _warnings(simulation: Simulation, checks: list[Check], targets: list[dict]) 
 
 @cache
 def _versions() -> dict[str, str]:
-    import dolfinx
     from petsc4py import PETSc
+
+    from .._mechanics.versions import DOLFINX
 
     versions = {
         "graphene-pmf": __version__,
-        "dolfinx": dolfinx.__version__,
+        "dolfinx": DOLFINX,
         "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
         "numpy": np.__version__,
     }

@@ -4,15 +4,14 @@ import numpy as np
 from dolfinx import fem
 
 from ..._types import Array
-from .spaces import Spaces, in_cells
+from .spaces import Spaces, basis, in_cells
 
 
 def at_owned_nodes(spaces: Spaces, function: fem.Function) -> Array:
     """A Lagrange function's values (nodes, components) at the nodes of the displacement."""
     space = function.function_space
-    basis = space.ufl_element().basix_element.tabulate(0, spaces.reference_nodes)[0, :, :, 0]
-    values = function.x.array.reshape(-1, space.dofmap.index_map_bs)
-    return spaces.at_nodes(in_cells(basis, values.take(space.dofmap.list, axis=0)))
+    values = function.x.array.reshape(-1, space.dofmap.index_map_bs).take(space.dofmap.list, axis=0)
+    return spaces.at_nodes(in_cells(basis(space.ufl_element(), spaces.reference_nodes)[0], values))
 
 
 def gather(spaces: Spaces, fields: dict[str, Array]) -> tuple[Array, Array, dict[str, Array]]:
@@ -20,15 +19,12 @@ def gather(spaces: Spaces, fields: dict[str, Array]) -> tuple[Array, Array, dict
 
     A torus is cut open, so seam nodes are repeated. A cubic cell becomes nine triangles.
     """
-    comm, dofmap = spaces.comm, spaces.nodes.dofmap
-    numbers = dofmap.index_map.local_to_global(dofmap.list.ravel()).reshape(dofmap.list.shape)
-    original = np.asarray(spaces.mesh.topology.original_cell_index)
 
     def joined(values: Array) -> Array:
-        return np.concatenate(comm.allgather(values))
+        return np.concatenate(spaces.comm.allgather(values))
 
-    order = np.argsort(joined(original))
-    numbers = joined(numbers)[order].ravel()
+    order = np.argsort(joined(np.asarray(spaces.mesh.topology.original_cell_index)))
+    numbers = joined(spaces.global_nodes)[order].ravel()
     points = joined(spaces.cell_points(spaces.reference_nodes))[order].reshape(-1, 2)
     labels = spaces.region.labels(points, numbers)
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)

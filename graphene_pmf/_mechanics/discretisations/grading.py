@@ -13,6 +13,7 @@ from ..._geometry.frame import Frame
 from ..._geometry.triangulation import Triangulation, anticlockwise, directed_edges, outer_edges
 from ..._types import Array
 from ..arrays import matrix_of, multiply
+from ..versions import geometry_nodes
 from .recovery import Patches, Smoother
 from .regions import grid_corners, lagrange, place_labels
 
@@ -74,7 +75,7 @@ def graded(frame: Frame, coarse: Coarse, zones: list[Zone], most: float) -> Tria
             seam = dmesh.exterior_facet_indices(mesh.topology)
             split[seam] |= np.isin(_labels(frame, middles[seam]), _labels(frame, points))
         if not split.any():
-            cells = anticlockwise(points, mesh.geometry.dofmaps[0].astype(np.int64))
+            cells = anticlockwise(points, geometry_nodes(mesh).astype(np.int64))
             boundary = (
                 directed_edges(cells)[outer_edges(cells)] if len(start.boundary) else cells[:0, :2]
             )

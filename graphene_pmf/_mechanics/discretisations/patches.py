@@ -13,10 +13,8 @@ from .spaces import Spaces
 
 def regular_patches(spaces: Spaces) -> PETSc.Mat:
     """`patch_recovery` on a torus, where each node is at the centre of its six cells."""
-    dofmap, count = spaces.nodes.dofmap, spaces.cell_count
-    numbers = dofmap.index_map.local_to_global(dofmap.list.ravel()).reshape(-1, 3)
-    cells = spaces.mesh.topology.index_map(2).local_range[0] + np.arange(count)
-    return _matrix(spaces, (spaces.node_count, count), numbers, cells[:, None], np.array(1 / 6))
+    local = spaces.node_count, spaces.cell_count
+    return _matrix(spaces, local, spaces.global_nodes, _cells(spaces)[:, None], np.array(1 / 6))
 
 
 def patch_recovery(spaces: Spaces) -> PETSc.Mat:
@@ -25,13 +23,9 @@ def patch_recovery(spaces: Spaces) -> PETSc.Mat:
     A boundary node has too few cells for that, and takes the mean of the planes of the interior
     nodes next to it. Where there are none, as in a corner, the planes are passed on once more.
     """
-    dofmap, count = spaces.nodes.dofmap, spaces.cell_count
-    nodes = dofmap.list[:count]
-    numbers = dofmap.index_map.local_to_global(nodes.ravel()).reshape(-1, 3)
-    cells = spaces.mesh.topology.index_map(2).local_range[0] + np.arange(count)
-    rows = spaces.node_count
-
-    corners = spaces.cell_points(spaces.reference_nodes)[:count]
+    dofmap, count, rows = spaces.nodes.dofmap, spaces.cell_count, spaces.node_count
+    nodes, numbers, cells = dofmap.list, spaces.global_nodes, _cells(spaces)
+    corners = spaces.cell_points(spaces.reference_nodes)
     fitted = np.ones(dofmap.index_map.size_local + dofmap.index_map.num_ghosts, dtype=bool)
     if spaces.region.has(*EDGE_TAGS):
         fitted[fem.locate_dofs_topological(spaces.nodes, 1, spaces.region.facets(*EDGE_TAGS))] = 0
@@ -67,6 +61,10 @@ def patch_recovery(spaces: Spaces) -> PETSc.Mat:
         planes.axpy(1.0, passed.matMult(planes))
         fitted |= givers > 0
     return _matrix(spaces, (rows, 3 * rows), own, 3 * own, np.ones(rows)).matMult(planes)
+
+
+def _cells(spaces: Spaces) -> Array:
+    return np.arange(*spaces.mesh.topology.index_map(2).local_range)
 
 
 def _sum_at_nodes(spaces: Spaces, nodes: Array, values: Array) -> Array:

@@ -9,16 +9,15 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from dolfinx import mesh as dmesh
-from dolfinx.common import IndexMap
 
 from ..._geometry.triangulation import Triangulation
 from ..._parallel import Comm
 from ..._types import Array
 from ..arrays import largest
+from ..versions import index_map, joined_mesh
 
 EDGE_TAGS = {"clamped": 1, "simply-supported": 2, "free": 3}
 HELD = ("clamped", "simply-supported")
-_TAG = 1300  # of the MPI messages by which ranks tell each other of their ghosts
 _PLACES = 2**24  # along a side of the cell, of which no two nodes share one
 _EDGE_ZONE = 0.1  # of L: a flake's mesh is judged this far in, beyond the edge's bending layer
 
@@ -42,24 +41,18 @@ class Torus:
         foreign = (numbers < first) | (numbers >= end)
         ghosts = np.unique(numbers[foreign])
         vertices = np.where(foreign, end + np.searchsorted(ghosts, numbers), numbers) - first
-        owners = np.searchsorted(starts[1:], ghosts, side="right")
-        topology = dolfinx.cpp.mesh.Topology(
-            dmesh.CellType.triangle,
-            IndexMap(comm, end - first, ghosts, owners.astype(np.int32), _TAG),
-            IndexMap(comm, len(original)),
-            dolfinx.graph.adjacencylist(vertices.astype(np.int32))._cpp_object,
-            original,
-        )
+        owners = np.searchsorted(starts[1:], ghosts, side="right").astype(np.int32)
         x = xi.reshape(-1, 2) @ vectors
         geometry = dmesh.create_geometry(
-            IndexMap(comm, len(x)),
+            index_map(comm, len(x)),
             np.arange(len(x), dtype=np.int32).reshape(-1, 3),
             fem.coordinate_element(lagrange(2, 1).basix_element),
             x,
             (3 * original[:, None] + np.arange(3)).ravel(),
         )
-        joined = dolfinx.cpp.mesh.Mesh_float64(comm, topology, geometry._cpp_object)
-        self.mesh = dmesh.Mesh(joined, ufl.Mesh(lagrange(2, 1)))
+        maps = index_map(comm, end - first, ghosts, owners), index_map(comm, len(original))
+        graph = dolfinx.graph.adjacencylist(vertices.astype(np.int32))
+        self.mesh = joined_mesh(comm, geometry, ufl.Mesh(lagrange(2, 1)), *maps, graph, original)
 
     def has(self, *conditions: str) -> bool:
         """Whether any edge, on any rank, has one of these conditions."""
@@ -136,14 +129,11 @@ type Region = Torus | FlakeMesh
 @cache
 def lagrange(size: int, degree: int, broken: bool = False) -> Any:
     """The element with `size` components and evenly spaced nodes."""
-    return basix.ufl.element(
-        "Lagrange",
-        "triangle",
-        degree,
-        lagrange_variant=basix.LagrangeVariant.equispaced,
-        shape=(size,) if size > 1 else None,
-        discontinuous=broken,
-    )
+    shape, even = (size,) if size > 1 else None, basix.LagrangeVariant.equispaced
+    element = basix.ufl.element("P", "triangle", degree, even, shape=shape, discontinuous=broken)
+    # Basix builds a new cell whenever it is asked, which is half the cost of a function space.
+    element.__class__ = type("Lagrange", (type(element),), {"cell": ufl.triangle})
+    return element
 
 
 def slab(count: int, rank: int, ranks: int) -> slice:

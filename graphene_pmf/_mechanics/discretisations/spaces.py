@@ -14,6 +14,7 @@ from dolfinx import fem
 from ..._types import Array
 from ..arrays import assemble_vector
 from ..compiling import compiled
+from ..versions import geometry_nodes
 from .regions import Region, lagrange
 
 _quadrature_element = cache(basix.ufl.quadrature_element)
@@ -36,9 +37,10 @@ class Spaces(ABC):
     def __init__(self, region: Region) -> None:
         self.region, self.mesh, self.comm = region, region.mesh, region.comm
         self._spaces: dict[tuple[int, int, bool], fem.FunctionSpace] = {}
-        self.nodes = self.space(1)
+        self.nodes, self.geometry_nodes = self.space(1), geometry_nodes(self.mesh)
         self.node_count = self.nodes.dofmap.index_map.size_local
         self.cell_count = self.mesh.topology.index_map(2).size_local
+        self._cell_map = self.mesh.ufl_domain().ufl_coordinate_element()
         self.reference_nodes = self.nodes.element.interpolation_points
         self._make_state()
         dofmap = self.state.dofmap
@@ -48,7 +50,9 @@ class Spaces(ABC):
         self.moment_dofs = np.flatnonzero(is_moment)
 
         self.dx = self.measure("dx", self.quadrature)
-        self.node_weights = _nodal_weights(self.degree)
+        # The integral of each basis function. They are all positive for degrees 1 and 3.
+        points, weights = basix.make_quadrature(basix.CellType.triangle, self.degree)
+        self.node_weights = np.asarray(weights) @ basis(self.nodes.ufl_element(), points)[0]
         rule = {  # as lists, since UFL prints arrays whenever it compares two forms, which is slow
             "quadrature_rule": "custom",
             "quadrature_points": self.reference_nodes.tolist(),
@@ -84,9 +88,15 @@ class Spaces(ABC):
         return float(f"{(area / self.nodes.dofmap.index_map.size_global) ** 0.5:.9g}")
 
     @cached_property
+    def global_nodes(self) -> Array:
+        """The nodes of each cell, by numbers that all ranks share."""
+        dofmap = self.nodes.dofmap
+        return dofmap.index_map.local_to_global(dofmap.list.ravel()).reshape(dofmap.list.shape)
+
+    @cached_property
     def geometry(self) -> Any:
         """The space in which the mesh moves."""
-        return self.space(2, self.mesh.ufl_domain().ufl_coordinate_element().degree)
+        return self.space(2, self._cell_map.degree)
 
     def reshape(self, x: Array) -> None:
         """Move the mesh. `spacing` stays that of the mesh at rest."""
@@ -138,16 +148,15 @@ class Spaces(ABC):
     ) -> Array:
         """The images (cells, Q, 2) of reference points, for the geometry nodes `x`."""
         x = self.mesh.geometry.x[:, :2] if x is None else x
-        element = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
-        nodes = x.take(self.mesh.geometry.dofmaps[0][cells], axis=0)
-        return in_cells(element.tabulate(0, reference)[0, :, :, 0], nodes)
+        return in_cells(basis(self._cell_map, reference)[0], x.take(self.geometry_nodes[cells], 0))
 
     def cell_sizes(self, x: Array) -> Array:
         """The Jacobian determinant (cells, nodes) of each cell's map, with geometry nodes `x`."""
-        element = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
-        corners = x.take(self.mesh.geometry.dofmaps[0], axis=0)
-        derivatives = element.tabulate(1, self.reference_nodes)[1:, ..., 0]
-        first, second = (in_cells(basis, corners) for basis in derivatives)
+        corners, slopes = (
+            x.take(self.geometry_nodes, 0),
+            basis(self._cell_map, self.reference_nodes),
+        )
+        first, second = (in_cells(slope, corners) for slope in slopes[1:])
         return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
 
     def at_nodes(self, by_cell: Array, space: Any = None) -> Array:
@@ -168,14 +177,9 @@ class Spaces(ABC):
         return self.region.wrapped(self.at_nodes(self.cell_points(self.reference_nodes, x)))
 
 
-@cache
-def _nodal_weights(degree: int) -> Array:
-    """The integral of each basis function. They are all positive for degrees 1 and 3."""
-    element = basix.create_element(
-        basix.ElementFamily.P, basix.CellType.triangle, degree, basix.LagrangeVariant.equispaced
-    )
-    points, weights = basix.make_quadrature(basix.CellType.triangle, degree)
-    return np.asarray(weights) @ element.tabulate(0, points)[0, :, :, 0]  # type: ignore[index]
+def basis(element: Any, points: Array) -> Array:
+    """The values and the two slopes (3, Q, nodes) of a Lagrange element's scalar basis."""
+    return element.basix_element.tabulate(1, points)[..., 0]
 
 
 def in_cells(basis: Array, values: Array) -> Array:
