@@ -127,8 +127,36 @@ def design(number: int) -> dict[str, Any]:
     return {"seconds": seconds, "misfit": result.verified_misfit, "package": pmf.__file__}
 
 
-def field_alone(case: pmf.Case) -> Any:
-    """B on the grid, by the steps of `solve` that give it: without its checks and estimates."""
+def drawn_case(number: int) -> dict[str, Any]:
+    """The tables of a random design for the paper's patterns. No constant was tuned on these."""
+    import numpy as np
+
+    random = np.random.default_rng(1221)
+    for _ in range(number + 1):
+        nm = random.choice([8, 10, 12, 15, 20, 50, 300])
+        shape, pattern = random.choice(["rhombus", "rhombus", "rectangle"]), random.choice(PATTERNS)
+        tesla = np.exp(random.uniform(np.log(120), np.log(800))) / nm
+        angle, order = random.choice([0, 0, 10, 30]), random.choice([2, 2, 2, 3, 3, 4])
+        bar = random.choice([0, 30, 100])
+    return {
+        "domain": {"shape": str(shape), "size": f"{nm} nm"},
+        "sheet": {"zigzag_angle": f"{angle} deg"},
+        "substrate": {"order": int(order)},
+        "load": {"pressure": f"{bar} bar"},
+        "target": {"pattern": str(pattern), "amplitude": f"{tesla:.2g} T"},
+    }
+
+
+def searched(number: int) -> dict[str, Any]:
+    """The substrate that this package designs for a drawn case, on a sheet that is pressed on."""
+    case = pmf.Case(**drawn_case(number))
+    if hasattr(case.substrate, "placement"):  # the first release always pressed it
+        case = case.replace(substrate={"placement": "pressed"})
+    return {"rows": pmf.design(case, progress=False).case.substrate.coefficients}
+
+
+def field_job(case: pmf.Case, rough: bool) -> Callable[[], Any]:
+    """The steps of `solve` that give B on the grid, without its checks and estimates."""
     from graphene_pmf._mechanics.paths import Effort
     from graphene_pmf._progress import Progress
     from graphene_pmf._quantities.extrapolation import GridFields, coarser_mesh
@@ -136,17 +164,24 @@ def field_alone(case: pmf.Case) -> Any:
     from graphene_pmf._runs.resolved import resolve
 
     _, controls, mesh = resolve(case)
-    solves = Solves(controls, Progress(False))
-    solves.effort = Effort.PRESSED  # as the collocation solver starts
-    own = solves.begun("", mesh)
-    own.solve(controls.start)
-    return GridFields.of(own).improved(own, solves.begun("", coarser_mesh(own))).arrays["B_T"]
+
+    def job() -> Any:
+        solves = Solves(controls, Progress(False))
+        solves.effort = Effort.PRESSED  # as the collocation solver starts
+        own = solves.begun("", mesh)
+        own.model.newton.rough = rough  # as when starts are compared: stability is not tested
+        own.solve(controls.start)
+        coarser = solves.begun("", coarser_mesh(own))
+        return GridFields.of(own).improved(own, coarser).arrays["B_T"].ravel()
+
+    return job
 
 
 def peer(order: int) -> dict[str, Any]:
     """Our solver and the collocation solver, each as it is quickest with B good to 1 %.
 
-    We may choose the mesh. The peer may choose its grid and its tolerance.
+    Both get their coarsest grid and their loosest tolerance that will do. Ours is also timed at
+    its default tolerance, and as a whole `solve`.
     """
     import numpy as np
 
@@ -171,26 +206,29 @@ def peer(order: int) -> dict[str, Any]:
         return error(theirs(n, tolerance).at(points), truth.at(points)) <= 0.01
 
     ours = case(next(n for n in range(16, 200, 2) if our_error(n) <= 0.01))
-    grid = np.indices(field_alone(ours).shape).reshape(2, -1).T / ours.domain.divisions
-    assert error(field_alone(ours).ravel(), truth.at(grid)) <= 0.01
+    grid = np.indices([ours.domain.divisions] * 2).reshape(2, -1).T / ours.domain.divisions
+    looser = (ours.replace(solver={"petsc_options": {"snes_stol": 10.0**-k}}) for k in range(-1, 7))
+    loose = next(c for c in looser if error(field_job(c, True)(), truth.at(grid)) <= 0.01)
     least = next(n for n in range(9, 63, 2) if good(n, 1e-15))
     tolerances = [10.0**-power for power in range(1, 16)]
     choices = [(n, next(t for t in tolerances if good(n, t))) for n in range(least, least + 6, 2)]
     n, tolerance = min(choices, key=lambda c: min(timed(lambda: theirs(*c))[0] for _ in range(5)))
     jobs = {
-        "field": lambda: field_alone(ours),
+        "equal": field_job(loose, True),
+        "default": field_job(ours, False),
         "solve": lambda: pmf.solve(ours),
         "peer": lambda: theirs(n, tolerance),
     }
     times = np.median([[timed(job)[0] for job in jobs.values()] for _ in range(31)], axis=0)
     sizes = {"divisions": ours.domain.divisions, "points": n, "tolerance": tolerance}
+    sizes["stol"] = loose.solver.petsc_options["snes_stol"]
     return dict(zip(jobs, times, strict=True)) | sizes
 
 
 if __name__ == "__main__":
     jobs = {
         job.__name__: job
-        for job in (baseline, gradient, forward, real_sheet, contact, design, peer)
+        for job in (baseline, gradient, forward, real_sheet, contact, design, searched, peer)
     }
     measured = jobs[sys.argv[1]](int(sys.argv[2]))
 

@@ -11,8 +11,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+import timeit
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,36 +34,55 @@ target = {pattern = "triangles", amplitude = "10 T"}
 """
 
 
-def job(name: str, number: int, ranks: int = 1, package: str = "") -> dict[str, Any]:
+TRIANGLES_K8 = """
+domain = {shape = "rhombus", size = "1 um"}
+substrate = {order = 8}
+target = {pattern = "triangles", amplitude = "0.1 T"}
+"""
+
+
+def launched(*arguments: str, ranks: int = 1, package: str = "") -> bytes:
+    """What Python prints with these arguments. The `package` is a folder to import from."""
     launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, str(HERE / "jobs.py"), name, str(number)]
     environment = os.environ | {"PYTHONPATH": package or str(HERE.parent)}
-    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=environment)
-    return json.loads(done.stdout)
+    command = [*launcher, sys.executable, "-P", *arguments]
+    return subprocess.run(command, check=True, capture_output=True, env=environment).stdout
+
+
+def job(name: str, number: int, ranks: int = 1, package: str = "") -> dict[str, Any]:
+    script = str(HERE / "jobs.py")
+    return json.loads(launched(script, name, str(number), ranks=ranks, package=package))
 
 
 def quickest(runs: Iterable[dict[str, Any]]) -> dict[str, Any]:
     return min(runs, key=lambda run: run["seconds"])
 
 
-def command_time(*arguments: str) -> float:
-    """The best of four runs; the first also fills the form cache."""
-    times = []
-    for _ in range(4):
+def command(name: str, case: str, *flags: str, ranks: int = 1, package: str = "") -> dict[str, Any]:
+    """The time of a whole command on the text of a case, and its misfit if it has one."""
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "case.toml")).write_text(case)
+        arguments = "-m", "graphene_pmf", name, str(file), "--out", f"{folder}/out", *flags
         begun = time.perf_counter()
-        subprocess.run(
-            [sys.executable, "-m", "graphene_pmf", *arguments], check=True, capture_output=True
-        )
-        times.append(time.perf_counter() - begun)
-    return min(times)
+        launched(*arguments, ranks=ranks, package=package)
+        found = {"seconds": time.perf_counter() - begun}
+        if (summary := Path(folder, "out/summary.json")).exists():
+            found["misfit"] = json.loads(summary.read_text())["verified_misfit"]
+    return found
 
 
-def report(what: str, value: float, goal: float, detail: str, most: bool = False) -> None:
-    verdict = "met" if (value <= goal if most else value >= goal) else "MISSED"
-    print(
-        f"| {what} | {value:.3g} | {'≤' if most else '≥'} {goal:g} | {verdict} | {detail} |",
-        flush=True,
-    )
+def in_turns(turns: int, *jobs: Callable[[], dict[str, Any]]) -> list[dict[str, Any]]:
+    """The quickest run of each job. They take turns, and the first may have forms to compile."""
+    runs = [[each() for each in jobs] for _ in range(turns)]
+    return [quickest(own) for own in zip(*runs, strict=True)]
+
+
+def report(what: str, value: float, goal: float | None, detail: str, most: bool = False) -> None:
+    verdict = "|"
+    if goal is not None:
+        met = value <= goal if most else value >= goal
+        verdict = f"{'≤' if most else '≥'} {goal:g} | {'met' if met else 'MISSED'}"
+    print(f"| {what} | {value:.3g} | {verdict} | {detail} |", flush=True)
 
 
 @contextmanager
@@ -96,22 +117,26 @@ def contact() -> None:
     report("A slack sheet on pillars over a taut one", slack / taut, 3, detail, most=True)
 
 
-def release() -> None:
-    """A speed-up counts only if the misfit is no worse, to the 0.002 that a mesh can tell.
+def speed_up(name: str, now: dict[str, Any], then: dict[str, Any], goal: float) -> None:
+    """It counts only if the misfit is no worse, to the 0.002 that a mesh can tell."""
+    detail = " against ".join("{seconds:.1f} s, {misfit:.3f}".format(**r) for r in (now, then))
+    ratio = then["seconds"] / now["seconds"] * (now["misfit"] <= then["misfit"] + 0.002)
+    report(f"Speed-up over {RELEASE}, {name}", ratio, goal, detail)
 
-    Each side gets the better of two runs, since the first may have forms to compile.
-    """
+
+def whole() -> None:
+    with unpacked(RELEASE) as old:
+        runs = (partial(command, "design", TRIANGLES_K8, package=p) for p in ("", old))
+        speed_up("the whole command at K = 8", *in_turns(3, *runs), 3)
+
+
+def release() -> None:
     names = {8: "K = 8", 16: "K = 16"} | dict(enumerate(f"{name} at 100 T" for name in PATTERNS))
     with unpacked(RELEASE) as old:
         for number, name in names.items():
-            runs = [[job("design", number, package=p) for p in ("", old)] for _ in range(2)]
-            now, then = map(quickest, zip(*runs, strict=True))
+            now, then = in_turns(2, *(partial(job, "design", number, package=p) for p in ("", old)))
             assert then["package"].startswith(old)
-            detail = " against ".join(
-                "{seconds:.1f} s, {misfit:.3f}".format(**r) for r in (now, then)
-            )
-            ratio = then["seconds"] / now["seconds"] * (now["misfit"] <= then["misfit"] + 0.002)
-            report(f"Speed-up over {RELEASE}, {name}", ratio, 3, detail)
+            speed_up(name, now, then, 3)
 
 
 def largest() -> None:
@@ -120,22 +145,20 @@ def largest() -> None:
 
 
 def peer() -> None:
-    ours, theirs = job("peer", 4).values()
-    for which, name in ("seconds", "median"), ("least", "quickest"):
-        detail = (
-            f"{ours[which]:.3f} s on {ours['size']} divisions "
-            f"against {theirs[which]:.3f} s on {theirs['size']} points"
-        )
-        what = f"Time over the collocation solver's, K = 4, {name} turn"
-        report(what, ours[which] / theirs[which], 5, detail, most=True)
+    found = job("peer", 4)
+    theirs = "{peer:.4f} s on {points} points, to {tolerance:g}".format(**found)
+    for which, what, goal in (
+        ("equal", "B at equal error", 4),
+        ("default", "B at our default tolerance", None),
+        ("solve", "a whole solve with its checks", None),
+    ):
+        detail = f"{found[which]:.4f} s on {found['divisions']} divisions against {theirs}"
+        ratio = found[which] / found["peer"]
+        report(f"Time over the collocation solver's, {what}", ratio, goal, detail, most=True)
 
 
 def baseline() -> None:
-    with tempfile.TemporaryDirectory() as directory:
-        case = Path(directory) / "triangles.toml"
-        case.write_text(CASE)
-        ours = command_time("design", str(case), "--out", f"{directory}/out", "--no-plots")
-        misfit = json.loads(Path(directory, "out/summary.json").read_text())["verified_misfit"]
+    ours, misfit = in_turns(4, partial(command, "design", CASE, "--no-plots"))[0].values()
     starts = [job("baseline", 0)]
     while len(starts) < 10 and starts[-1]["misfit"] > NEAR_BEST:
         starts.append(job("baseline", len(starts)))
@@ -161,12 +184,22 @@ def scaling() -> None:
     exponent = math.log(large["seconds"] / small["seconds"]) / math.log(16)
     detail = f"{small['seconds']:.2f} s at 64 divisions, {large['seconds']:.2f} s at 256"
     report("Exponent of time in unknowns", exponent, 1.2, detail, most=True)
-    for what, one, two in (
-        ("solve at 256 divisions", large, shared),
-        ("design at 100 T", *(quickest(job("design", 0, n) for _ in range(2)) for n in (1, 2))),
+    two_ranks("a solve at 256 divisions", large, shared, 1.6)
+
+
+def two_ranks(what: str, one: dict[str, Any], two: dict[str, Any], goal: float | None) -> None:
+    detail = f"{two['seconds']:.1f} s against {one['seconds']:.1f} s"
+    report(f"Speed-up on 2 ranks, {what}", one["seconds"] / two["seconds"], goal, detail)
+
+
+def ranks() -> None:
+    strong, seeds = CASE.replace("10 T", "100 T"), f"design.seed={','.join(map(str, range(8)))}"
+    for what, turns, goal, run in (
+        ("a design at 100 T", 3, 1.6, partial(job, "design", 0)),
+        ("its whole command", 3, None, partial(command, "design", strong)),
+        ("a whole sweep", 2, 1.8, partial(command, "sweep", TRIANGLES_K8, "--vary", seeds)),
     ):
-        detail = f"{one['seconds']:.1f} s against {two['seconds']:.1f} s"
-        report(f"Speed-up on 2 ranks, {what}", one["seconds"] / two["seconds"], 1.6, detail)
+        two_ranks(what, *in_turns(turns, *(partial(run, ranks=n) for n in (1, 2))), goal)
 
 
 def real_sheet() -> None:
@@ -179,12 +212,14 @@ def real_sheet() -> None:
 
 
 def start() -> None:
-    report("Time of `--help`, s", command_time("--help"), 0.3, "", most=True)
+    times = timeit.repeat(lambda: launched("-m", "graphene_pmf", "--help"), number=1, repeat=4)
+    report("Time of `--help`, s", min(times), 0.3, "", most=True)
 
 
 if __name__ == "__main__":
     print("| Measure | Result | Goal | | Detail |\n|---|---|---|---|---|")
-    every = release, contact, largest, peer, baseline, gradients, scaling, real_sheet, start
+    every = [whole, peer, ranks, release, contact, largest, baseline, gradients, scaling]
+    every += [real_sheet, start]
     parts = {part.__name__: part for part in every}
     for part in sys.argv[1:] or parts:
         parts[part]()

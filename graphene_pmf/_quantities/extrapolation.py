@@ -40,7 +40,7 @@ class GridFields:
     error: float | None = None  # of B, relative
 
     @classmethod
-    def of(cls, simulation: Simulation) -> "GridFields | None":
+    def of(cls, simulation: Simulation, derived: bool = True) -> "GridFields | None":
         """From the present state, unless that has kinks. Collective."""
         model, plate, scales = simulation.model, simulation.model.plate, simulation.model.scales
         if plate.kinked():
@@ -56,7 +56,7 @@ class GridFields:
         for index, values in model.comm.allgather((model.newton.flat.index, np.hstack(columns))):
             grid[tuple(index.T)] = values
 
-        return cls(_derived(simulation, grid), simulation.findings(), grid)
+        return cls(_derived(simulation, grid) if derived else {}, simulation.findings(), grid)
 
     def improved(self, own: Simulation, coarser: Simulation) -> "GridFields | None":
         """These fields of `own`, extrapolated by solving `coarser`, if that works. Collective."""
@@ -66,7 +66,7 @@ class GridFields:
                 coarser.recover()
         except SolveError:
             return None
-        return self.extrapolated(GridFields.of(coarser), own)
+        return self.extrapolated(GridFields.of(coarser, derived=False), own)
 
     def _guess(self, simulation: Simulation) -> Guess | None:
         """This state at the nodes of another mesh, if the sheet lies on a substrate."""
