@@ -192,7 +192,7 @@ def in_array(monkeypatch, **numbers):
 
 
 def test_the_tasks_of_an_array_give_the_same_table(swept, tmp_path, monkeypatch):
-    for task, unfinished in ((15, 3), (5, 1), (10, 0)):
+    for task, unfinished in ((15, 3), (5, 2), (10, 0)):
         in_array(monkeypatch, ID=task, MIN=5, MAX=15, STEP=5, COUNT=3)
         assert main(command(swept[0], tmp_path)) == 0
         assert statuses(tmp_path).count("unfinished") == unfinished

@@ -70,7 +70,7 @@ class Sweep:
         """Collective. Afterwards `stop.reason` is set only if it left some of this task's work."""
         comm = world()
         with together(comm):
-            share, points = _array_share(), points_of(source, vary)
+            (task, tasks), points = _array_task(), points_of(source, vary)
             self.command = self.command or _meant(points[0], source)
             own = {i: self._checked(points[i]) for i in range(comm.rank, len(points), comm.size)}
         checked = sorted(item for part in comm.allgather(own) for item in part.items())
@@ -79,8 +79,9 @@ class Sweep:
         folders = [known.setdefault(identity_of(f), f) for _, (f, _) in checked]
         by_folder = dict(zip(folders, points, strict=True))
         sizes = {folder: size for folder, (_, (_, size)) in zip(folders, checked, strict=True)}
-        mine = list(by_folder)[share]
-        if todo := on_root(lambda: self._left([*sorted(mine, key=lambda f: -sizes[f])])):
+        # Each deal begins one task later, or some might get all the dear values of the last key.
+        mine = [folder for i, folder in enumerate(by_folder) if (i + i // tasks) % tasks == task]
+        if todo := on_root(lambda: self._left(sorted(mine, key=lambda f: -sizes[f]))):
             import_module(".._mechanics", __package__)  # PETSc starts on all ranks at once
         rows = [(point.values, folder) for point, folder in zip(points, folders, strict=True)]
         write = partial(publish, self.out, self.command, rows, self.plots)
@@ -169,17 +170,17 @@ def _meant(point: Point, source: Case | str | PathLike[str]) -> str:
     return "design" if case.target and (searches or (asks and not (given or saved))) else "solve"
 
 
-def _array_share() -> slice:
-    """Which points are for this task of a Slurm array. Outside one, all are."""
+def _array_task() -> tuple[int, int]:
+    """Which task of a Slurm array this is, from 0, and how many there are."""
     prefix, environ = "SLURM_ARRAY_TASK_", os.environ
     if f"{prefix}ID" not in environ or environ.get("GRAPHENE_PMF_INDEPENDENT") == "1":
-        return slice(None)
+        return 0, 1
     given = {name.removeprefix(prefix): text for name, text in environ.items() if prefix in name}
     with suppress(KeyError, ValueError):
         first, step = int(given.get("MIN", 0)), int(given.get("STEP", 1))
         last = int(given.get("MAX") or first + step * (int(given["COUNT"]) - 1))
         if len(tasks := range(first, last + 1, step)) == int(given.get("COUNT", len(tasks))):
-            return slice(tasks.index(int(given["ID"])), None, len(tasks))
+            return tasks.index(int(given["ID"])), len(tasks)
     raise InputError("a Slurm array must be one range of indices, such as 0-7 or 10-40:5")
 
 
