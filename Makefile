@@ -2,7 +2,7 @@ BIN := .venv/bin
 # LAMMPS has an environment of its own, so that its MPI never replaces that of DOLFINx.
 LAMMPS := .venv/lammps
 
-.PHONY: install test demo lint floors benchmark accuracy gallery
+.PHONY: install test demo lint floors benchmark accuracy gallery slurm
 
 install:
 	@bash scripts/setup.sh
@@ -26,6 +26,12 @@ benchmark: install
 
 gallery: install
 	$(BIN)/python scripts/gallery.py
+
+# PARTS=array runs one part, and CLUSTER=existing submits to the Slurm of this machine.
+slurm: install
+	mkdir -p out
+	$(if $(filter existing,$(CLUSTER)),,bash scripts/private-slurm.sh) \
+		$(BIN)/python -m pytest tests/on_slurm.py -rP --basetemp=out/slurm -k "$(PARTS)"
 
 $(LAMMPS)/bin/lmp: | install
 	$(BIN)/python -m venv $(LAMMPS)
