@@ -12,6 +12,7 @@ from .points import as_text
 from .table import axis, doubts, figures, headed
 
 _PANELS = 6
+_ALL_TOUCHES = "contact", [100]  # which is not worth a panel, if it holds at every point
 _NAMED = 12  # curves in the legend, and values along an axis of text
 _WIDE = 30  # the ratio of the largest value to the least, from which the axis is logarithmic
 
@@ -31,7 +32,8 @@ def sweep_figure(record: dict[str, Any]) -> Page:
         curves.setdefault(", ".join(others), []).append(i)
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(curves)))
     found = [figures(point["summary"]) for point in points]
-    shown = list(dict.fromkeys(name for each in found for name in each))[:_PANELS] or [("", "")]
+    telling = (name for each in found for name in each if (name[0], each[name][0]) != _ALL_TOUCHES)
+    shown = list(dict.fromkeys(telling))[:_PANELS] or [("", "")]
     status = np.array(["warned" if doubts(point) else point["status"] for point in points])
 
     figure = Page(11, 6.4)
