@@ -52,6 +52,19 @@ def test_default_design_reaches_the_best_known_misfit(order, tesla, pattern):
     assert result.summary["converged"] and result.summary["stable"]
 
 
+def test_the_best_start_is_not_lost_to_the_error_of_a_coarse_mesh():
+    """On 16 divisions a start that ends at 0.373 looks the best."""
+    assert true_misfit(design(to_design("stripes", 45))) < 1.01 * 0.357
+
+
+@pytest.mark.thorough
+def test_a_target_that_only_lifting_and_sliding_can_make_gets_many_starts():
+    """A sheet that follows its substrate has no field that varies only along zigzag."""
+    square = {"shape": "rectangle", "size": "50 nm", "divisions": 20, "refine": False}
+    case = to_design("stripes", 2.4, domain=square, substrate={"placement": "pressed"})
+    assert design(case.replace(load={"pressure": "0 bar"})).verified_misfit < 0.6
+
+
 def test_micrometre_cell_does_as_well_as_the_papers():
     case = to_design(tesla=0.5, domain={"size": "1 um"}, load={"pressure": "0 Pa"})
     assert true_misfit(design(case)) < 1.03 * 0.400

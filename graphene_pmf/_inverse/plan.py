@@ -69,8 +69,11 @@ def is_screened(controls: ControlSet) -> bool:
     return screenable(controls) and not (own and controls.setup.case.design.starts is None)
 
 
-def plan(controls: ControlSet) -> list[SearchRound]:
-    """The rounds for these controls. The last poses the whole problem on the design mesh."""
+def plan(controls: ControlSet, guessing: bool = False) -> list[SearchRound]:
+    """The rounds for these controls. The last poses the whole problem on the design mesh.
+
+    The search is `guessing` if the screen found so little that it added random starts.
+    """
     setup, design = controls.setup, controls.setup.case.design
     resolution = choose(setup, controls.waves, designing=True)
     aims = limits(controls) | {"gap": _GAP}
@@ -101,12 +104,14 @@ def plan(controls: ControlSet) -> list[SearchRound]:
     mirrors = _MIRRORS * (design.starts != 1)
     if not led_by_field(controls):
         return [replace(rough, starts=design.starts or _FOLLOWED_STARTS, mirrors=mirrors), finish]
-    if hardness < _EASY and design.starts is None:
+    if hardness < _EASY and design.starts is None and not guessing:
         final = replace(final, gentle=True)
         return [_ranking(final, hardness, controls.waves), replace(finish, fidelity=final)]
     count = design.starts or _start_count(hardness, controls.waves)
     rounds = _rising_amplitude(replace(rough, starts=count, mirrors=mirrors), strain)
-    if len(rounds) == 1 and design.starts is None:  # one solve each picks half of the starts
+    if guessing:  # such starts have far to go, so a few steps do not yet tell the best
+        rounds.append(SearchRound(rounds[-1].fidelity, count, design.max_iterations, 3 * TOLERANCE))
+    elif len(rounds) == 1 and design.starts is None:  # one solve each picks half of the starts
         rounds.insert(0, SearchRound(rounds[0].fidelity, 2 * count, 0))
     return [*rounds, replace(finish, starts=_FINALISTS, ratio=_CLOSE)]
 

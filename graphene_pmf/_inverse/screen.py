@@ -51,11 +51,11 @@ def screened(wanted: ControlSet, first: SearchRound, work: Work) -> list[Array]:
     substrate, count = wanted.spectral, first.starts
     assert substrate is not None
     controls, found = sifted(wanted, doubling(substrate.order, count), first, work, _STEPS)
-    own, *random = drawn(wanted, count + _GUESSES * count * (not first.fidelity.gentle))
+    own, *random = drawn(wanted, (1 + _GUESSES) * count if found[0].misfit > _POOR else 1)
     if found[0].misfit > _FLAT:
         return [own, *random]
     starts = ([own] * substrate.given + [wanted.adopt(controls, best.x) for best in found])[:count]
-    return starts + random[count - 1 :] if found[0].misfit > _POOR else starts
+    return starts if first.fidelity.gentle else starts + random[count - 1 :]
 
 
 def sifted(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._case.needs import MASKS
+from .._controls.registry import ControlSet
 from .._errors import SolveError
 from .._parallel import Comm, on_root, split, together, world
 from .._setup.prepared import PreparedCase
@@ -17,7 +18,7 @@ from .iterate import CARRIED, CONVERGED, Iterate
 from .lbfgs import lbfgs
 from .mask_search import masks_found
 from .objective import Fidelity, TapedObjective
-from .plan import SearchRound, is_screened
+from .plan import SearchRound, is_screened, plan
 from .screen import DISTINCT, screened
 from .starts import drawn
 from .work import Work
@@ -50,15 +51,17 @@ class Search:
         self._rounds, self._failure = 0, "as the checkpoint records"
         self._objective: TapedObjective | None = None
 
-    def best(self, rounds: list[SearchRound]) -> Candidate:
-        """The winner of these rounds."""
+    def best(self, controls: ControlSet) -> tuple[SearchRound, Candidate]:
+        """The last round, and its winner."""
+        rounds = plan(controls)
         if carried := self.journal.last(CARRIED):
             rounds, candidates = rounds[-1:], [Candidate("0", rounds[-1].fidelity, carried)]
         else:
             candidates = self._starts(rounds[0])
+            rounds = plan(controls, guessing=len(candidates) > rounds[0].starts)
         for round_ in (replace(rounds[0], starts=len(candidates)), *rounds[1:]):
             candidates = self.run(round_, candidates)
-        return candidates[0]
+        return rounds[-1], candidates[0]
 
     def _starts(self, first: SearchRound) -> list[Candidate]:
         fidelity, controls = first.fidelity, first.fidelity.controls(self.setup)

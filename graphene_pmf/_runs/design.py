@@ -72,7 +72,6 @@ def run_design(
     setup, controls, _ = _posed(case, extra, terms)
 
     from .._inverse.checkpoint import open_journal
-    from .._inverse.plan import plan
     from .._inverse.search import Search
     from .._inverse.verification import settle
     from .._inverse.work import Work
@@ -81,11 +80,11 @@ def run_design(
 
     journal = open_journal(directory, controls, resume)
     with Progress(show and comm.rank == 0) as progress:
-        search, rounds = Search(setup, Work(journal, stop, progress)), plan(controls)
+        search = Search(setup, Work(journal, stop, progress))
         if resume:
             progress.stage("resuming" if journal.entries else "no checkpoint yet: starting afresh")
-        best, searched = search.best(rounds), time.perf_counter()
-        result = design_result(search, settle(search, rounds[-1], best))
+        best, searched = search.best(controls), time.perf_counter()
+        result = design_result(search, settle(search, *best))
     now = time.perf_counter()
     timings = {"search": searched - begun, "verification": now - searched, "total": now - begun}
     result.summary["timings_s"] = comm.bcast(timings)
