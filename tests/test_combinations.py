@@ -64,11 +64,15 @@ def result_of(tables, kind):
     return _result(json.dumps(tables), "design" in kind)
 
 
-def refusal(tables, kind):
-    try:
-        resolve(pmf.Case(**tables), designing="design" in kind)
-    except pmf.InputError as error:
-        return str(error)
+@functools.cache
+def _prepared(text, designing):
+    with contextlib.suppress(pmf.InputError):
+        return resolve(pmf.Case(**json.loads(text)), designing=designing).setup
+
+
+def prepared(tables, kind):
+    """The case with its keys checked, or None if it is refused."""
+    return _prepared(json.dumps(tables), "design" in kind)
 
 
 def surroundings(kind, key):
@@ -78,7 +82,7 @@ def surroundings(kind, key):
         tables = with_value(tables, "gate", EXAMPLES["gate"][0])
     if outer not in EXAMPLES or value_of(tables, outer) is not None:
         return [tables]
-    return (some for some in accepted(tables, outer, EXAMPLES[outer]) if not refusal(some, kind))
+    return (some for some in accepted(tables, outer, EXAMPLES[outer]) if prepared(some, kind))
 
 
 def differ(one, other):
@@ -90,6 +94,7 @@ def differ(one, other):
     )
 
 
+@functools.cache
 def tried(kind, key):
     """The kind's case without a new value of the key, and with some that the schema takes."""
     for before in surroundings(kind, key):
@@ -102,9 +107,9 @@ def tried(kind, key):
 def ignored(kind, key, solving):
     """Whether the key is taken without a word, and changes nothing."""
     before, options = tried(kind, key)
-    if not (after := next((tables for tables in options if not refusal(tables, kind)), None)):
+    if not (after := next((tables for tables in options if prepared(tables, kind)), None)):
         return False
-    setup = resolve(pmf.Case(**after), designing="design" in kind).setup
+    setup = prepared(after, kind)
     said = [*setup.idle.lacking, *setup.idle.later.get("design", [])]
     if named := [name for name in said if f"{key}.".startswith(f"{name}.")]:
         assert named[0] in " ".join(setup.notes + setup.idle.later.get("design", []))

@@ -79,14 +79,15 @@ class MaskSubstrate(SpectralControl):
             raise InputError(f"process.level_set: its order may be at most {_MOST_FEATURES}")
         capped = min(self.order, self.stage.order or self.order)
         self.labels = np.vstack([[0, 0], half_plane(capped)])
-        numbers = np.repeat(wavenumbers(self.frame, self.labels) * self.frame.length, 2)
-        yield Values(gathered(self.labels, labels, given[:, 2:]), 3 / np.maximum(numbers, 6))
-        yield Values(process.depth or 0.5 * height, 0.3 * height, (0.01, np.inf), power=1)
         # Whether lines must be so wide that the rounding cannot merge them into greys.
         self.shows_steps = self.halftones and (process.min_line or 0) > process.resolution / 3
         self.anchor: list[Array] = []  # a list, so that its copies under other processes share it
         self._stated: MaskSubstrate | None = None  # in such a copy, the one that draws its masks
         self._use(process)
+        numbers = np.repeat(wavenumbers(self.frame, self.labels) * self.frame.length, 2)
+        scale = np.minimum(0.5, 3 / np.maximum(numbers, 1))
+        yield Values(gathered(self.labels, labels, given[:, 2:]), scale)
+        yield Values(process.depth or 0.5 * height, 0.3 * height, (0.01, np.inf), power=1)
 
     @property
     def given(self) -> bool:
