@@ -67,11 +67,12 @@ def blurred_field(field: Field, frame: Frame, sigma: float, inside: Field | None
         total += values.reshape(counts).T
         share += within.reshape(counts).T
     if frame.periodic:
-        return pixel_field(blur(total / 2, frame, sigma), frame)
+        return pixel_field(blur(total / 2, frame, sigma), frame, periodic=True)
     # Narrower than a pixel, the kernel would ring, and the division would magnify that.
     sigma = max(sigma, 1.5 * (frame.sides / counts).max())
     extra = np.minimum(np.ceil(6 * sigma * counts / frame.sides), 2 * counts).astype(int)
     wider = Frame(frame.origin, frame.vectors * (1 + extra / counts)[:, None], True)
     room = [(0, extra[1]), (0, extra[0])]
     total, share = (blur(np.pad(part, room), wider, sigma) for part in (total, share))
-    return pixel_field((total / np.maximum(share, 1e-4))[: counts[1], : counts[0]], frame)
+    mean = total / np.maximum(share, 1e-4)
+    return pixel_field(mean[: counts[1], : counts[0]], frame, periodic=False)

@@ -11,10 +11,10 @@ _PAD = 8  # nodes added on each side
 _CUBIC_UP_TO = 2**21  # nodes; a finer grid than any mesh needs no more than linear interpolation
 
 
-def pixel_field(values: Array, frame: Frame) -> Field:
+def pixel_field(values: Array, frame: Frame, periodic: bool) -> Field:
     """The field of values[j, i] at the centres of pixels that fill the frame."""
     step = 1 / np.array(values.shape[::-1])
-    return grid_field(RegularGrid(step / 2, step, values), frame.fractional, frame.periodic)
+    return grid_field(RegularGrid(step / 2, step, values), frame.fractional, periodic)
 
 
 def grid_field(grid: RegularGrid, coordinates: Field, periodic: bool) -> Field:

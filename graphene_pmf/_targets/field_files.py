@@ -56,7 +56,10 @@ def _from_pixels(path: Path, values: Array, description: dict[str, Any], frame: 
     """The picture fills the frame: ξ1 runs to the right and ξ2 upwards."""
     if not (abs(values) < 1e100).all():
         raise InputError("some values are NaN or infinite; replace them with numbers")
-    counts, unbounded = np.array(values.shape[::-1]), pixel_field(values[::-1], frame)
+    counts, unbounded = (
+        np.array(values.shape[::-1]),
+        pixel_field(values[::-1], frame, frame.periodic),
+    )
     low, high = float(values.min()), float(values.max())
     slack = 0.1 * (high - low) if description["source"] == "array" else 0.0
     notes, pixel = [], frame.sides / counts
@@ -164,7 +167,7 @@ def _scattered(points: Array, values: Array, frame: Frame, domain: Array) -> Fie
     least, most = near.min(axis=1), near.max(axis=1)
     slack = np.minimum(0.5 * (most - least), 0.04 * np.ptp(values))
     sampled = np.clip(sampled, least - slack, most + slack)
-    return pixel_field(sampled.reshape(counts).T, frame)
+    return pixel_field(sampled.reshape(counts).T, frame, frame.periodic)
 
 
 def _into_cell(points: Array, values: Array, frame: Frame) -> tuple[Array, Array]:
