@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, and the README lists its pages."""
+"""The manual's links lead somewhere, the README lists its pages, and it stays short."""
 
 import re
 from pathlib import Path
@@ -47,3 +47,7 @@ def test_the_readme_leads_to_every_page_and_the_gallery_to_every_demo():
 def test_every_picture_is_on_a_page():
     pictures = {path for path in ROOT.glob("docs/**/*") if path.suffix in (".png", ".webp")}
     assert pictures - {file for page in PAGES for file, _ in links(page)} == set()
+
+
+def test_the_manual_stays_short_enough_to_read():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= 22_000
