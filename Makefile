@@ -39,6 +39,7 @@ $(LAMMPS)/bin/lmp: | install
 
 accuracy: install $(LAMMPS)/bin/lmp
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/accuracy_search.py
 	$(BIN)/python benchmarks/accuracy_contact.py
 	$(BIN)/python benchmarks/accuracy_uncertainty.py
 	$(BIN)/python benchmarks/accuracy_masks.py

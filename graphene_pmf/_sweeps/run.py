@@ -72,16 +72,17 @@ class Sweep:
         with together(comm):
             (task, tasks), points = _array_task(), points_of(source, vary)
             self.command = self.command or _meant(points[0], source)
-            own = {i: self._checked(points[i]) for i in range(comm.rank, len(points), comm.size)}
-        checked = sorted(item for part in comm.allgather(own) for item in part.items())
+            own = [self._checked(point) for point in points[comm.rank :: comm.size]]
+        parts = comm.allgather(own)
+        checked = [parts[i % comm.size][i // comm.size] for i in range(len(points))]
         # A point keeps its folder however its values are written, as 1 bar or as 100 kPa.
         known = on_root(lambda: {identity_of(f): f for f in self.out.glob("point_*")})
-        folders = [known.setdefault(identity_of(f), f) for _, (f, _) in checked]
-        by_folder = dict(zip(folders, points, strict=True))
-        sizes = {folder: size for folder, (_, (_, size)) in zip(folders, checked, strict=True)}
+        folders = [known.setdefault(identity_of(f), f) for f, _ in checked]
+        by_folder, sizes = dict(zip(folders, points, strict=True)), dict(checked)
         # Each deal begins one task later, or some might get all the dear values of the last key.
         mine = [folder for i, folder in enumerate(by_folder) if (i + i // tasks) % tasks == task]
-        if todo := on_root(lambda: self._left(sorted(mine, key=lambda f: -sizes[f]))):
+        mine.sort(key=lambda folder: -sizes.get(folder, 0))  # so that the ranks end together
+        if todo := on_root(lambda: self._left(mine)):
             import_module(".._mechanics", __package__)  # PETSc starts on all ranks at once
         rows = [(point.values, folder) for point, folder in zip(points, folders, strict=True)]
         write = partial(publish, self.out, self.command, rows, self.plots)
@@ -133,9 +134,8 @@ class Sweep:
         try:
             with together(world()):
                 case = point.case()
-            result = (
-                run_design(case, (), folder, True, self.stop, show) if designing else solve(case)
-            )
+            search = partial(run_design, case, (), folder, True, self.stop, show)
+            result = search() if designing else solve(case)
             result.summary[MARK] = on_root(lambda: identity_of(Path(point.name(self.command))))
             if result.summary[MARK] != identity_of(folder):
                 raise InputError("an input file changed while the sweep ran; run it again")
@@ -196,11 +196,8 @@ def _claim(claims: Path, folder: Path) -> bool:
 
 def _record(folder: Path, error: Exception) -> None:
     """That there is no equilibrium is `final`. Any other failure is tried again by the next run."""
-    record = {
-        MARK: identity_of(folder),
-        "error": str(error),
-        "final": isinstance(error, SolveError),
-    }
+    final = isinstance(error, SolveError)
+    record = {MARK: identity_of(folder), "error": str(error), "final": final}
     if not isinstance(error, InputError | SolveError):
         record["error"] = f"{type(error).__name__}: {error}"[:500]
         record["traceback"] = "".join(traceback.format_tb(error.__traceback__))
