@@ -253,9 +253,11 @@ def test_the_figure_marks_trouble_and_keeps_text_as_text(swept):
     for i, point in enumerate(record["points"]):
         point["values"] = {"a": f"$\\frac{i % 2}$", "b": f"_${i // 2}^$"}
         if point["summary"]:
-            point["summary"]["warnings"] = ["look"] * (i == 1)
+            point["summary"] |= {"warnings": ["look"] * (i == 1), "averaged_over_nm": 3}
     figure = sweep_figure(record)
     assert figure.png(30).startswith(b"\x89PNG") and len(figure.legends[0].texts) == 2
     drawn = [line for line in figure.axes[0].lines if np.isfinite(line.get_ydata()).any()]
     assert sum(line.get_marker() == "x" for line in drawn) == 1
-    assert sum(str(line.get_markerfacecolor()) == "white" for line in drawn) == 2  # both ends of B
+    faces = np.vstack([dots.get_facecolor() for dots in figure.axes[0].collections])
+    assert (faces == 1).all(axis=1).sum() == 2  # both ends of B
+    assert "At squares" in figure.get_supxlabel()

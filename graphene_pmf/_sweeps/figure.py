@@ -12,7 +12,7 @@ from .points import as_text
 from .table import axis, doubts, figures, headed
 
 _PANELS = 6
-_ALL_TOUCHES = "contact", [100]  # which is not worth a panel, if it holds at every point
+_CONTACT = "contact", "%"
 _NAMED = 12  # curves in the legend, and values along an axis of text
 _WIDE = 30  # the ratio of the largest value to the least, from which the axis is logarithmic
 
@@ -32,8 +32,11 @@ def sweep_figure(record: dict[str, Any]) -> Page:
         curves.setdefault(", ".join(others), []).append(i)
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(curves)))
     found = [figures(point["summary"]) for point in points]
-    telling = (name for each in found for name in each if (name[0], each[name][0]) != _ALL_TOUCHES)
-    shown = list(dict.fromkeys(telling))[:_PANELS] or [("", "")]
+    kinds = dict.fromkeys(name for each in found for name in each)
+    if all(each[_CONTACT][0] == [100] for each in found if _CONTACT in each):
+        kinds.pop(_CONTACT, None)
+    shown = list(kinds)[:_PANELS] or [("", "")]
+    averaged = np.array(["averaged_over_nm" in (point["summary"] or {}) for point in points])
     status = np.array(["warned" if doubts(point) else point["status"] for point in points])
 
     figure = Page(11, 6.4)
@@ -46,9 +49,11 @@ def sweep_figure(record: dict[str, Any]) -> Page:
             at = x[own] + (not ordered[along]) * 0.4 * ((k + 0.5) / len(curves) - 0.5)
             for y in ends[own].T:
                 panel.errorbar(at, y, errors[own], color=colour, ls=line, lw=1, capsize=2)
-                for word, face in (("done", colour), ("warned", "white")):
-                    these = status[own] == word
-                    panel.plot(at[these], y[these], "o", color=colour, mfc=face, ms=5, zorder=3)
+                face = np.where(status[own, None] == "warned", 1.0, colour)
+                for marker, these in (("o", ~averaged[own]), ("s", averaged[own])):
+                    panel.scatter(
+                        at[these], y[these], 25, face[these], marker=marker, ec=colour, zorder=3
+                    )
             for word, marker in (("failed", "x"), ("unfinished", "|")):
                 height = np.where(status[own] == word, 0.05 * k / len(curves), np.nan)
                 on_axis: Any = {"transform": panel.get_xaxis_transform(), "clip_on": False}
@@ -69,9 +74,10 @@ def sweep_figure(record: dict[str, Any]) -> Page:
         handles = [Line2D([], [], color=c, marker="o", label=_literal(text)) for text, c in some]
         heading = _literal(", ".join(key for key in axes if key != along), 100)
         figure.legend(handles=handles, title=heading, loc="outside upper center", ncols=4)
-    notes = {"warned": "Open circles have warnings", "failed": "Crosses on the axis have failed"}
+    notes = {"warned": "Open symbols have warnings", "failed": "Crosses on the axis have failed"}
     notes["unfinished"] = "Strokes on the axis are unfinished"
     legend = "".join(f" {text}." for word, text in notes.items() if word in status)
+    legend += " At squares, B and charge are local means, not peaks." * bool(averaged.any())
     text = f"Each point is a {record['command']}. Bars are the error from the mesh, and a range"
     caption(figure, f"{text} shows both of its ends.{legend}", [])
     return figure
