@@ -5,7 +5,7 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.12
-  - fenics-dolfinx=0.11  # brings petsc4py, slepc4py, mpi4py and a C compiler
+  - fenics-dolfinx>=0.10,<0.13  # brings petsc4py, slepc4py, mpi4py and a C compiler
   - petsc=*=real*
   - mpich
   - python-gmsh>=4.13
@@ -17,6 +17,7 @@ dependencies:
   - numpy>=2
   - pillow>=10
   - pint>=0.24.4
+  - pyadjoint>=2025.10  # which PyPI calls pyadjoint-ad
   - pydantic>=2.11.10
   - rich>=13
   - scipy>=1.13
@@ -26,6 +27,4 @@ dependencies:
   - pip
   - pip:
       - gdstk>=0.9.53  # conda-forge has none for Linux on ARM
-      # Not "pyadjoint", which is a seismology package.
-      - pyadjoint-ad>=2025.10
       - --editable .

@@ -18,20 +18,13 @@ pip() { "$VENV/bin/python" -m pip --disable-pip-version-check "$@"; }
 # A pyenv shim is on the PATH even when it cannot run, so each candidate is tried.
 usable() {
     "$1" - <<'END' &>/dev/null
-import ensurepip, os, sys, sysconfig, venv
+import ensurepip, sys, sysconfig, venv
 assert sys.version_info >= (3, 12) and not sysconfig.get_config_var("Py_GIL_DISABLED")
-assert os.path.exists(os.path.join(sysconfig.get_path("include"), "Python.h"))  # to compile forms
 END
 }
 
-IMPORT_DOLFINX='
-import importlib.util
-if importlib.util.find_spec("dolfinx_solver"):
-    import dolfinx_solver
-import dolfinx, petsc4py.PETSc
-assert dolfinx.__version__.startswith("0.11."), f"DOLFINx is {dolfinx.__version__}, not 0.11"
-assert petsc4py.PETSc.ScalarType.__name__ == "float64", "PETSc is not the real, double build"
-'
+# This needs nothing but DOLFINx, and refuses one that will not do.
+IMPORT_DOLFINX='import graphene_pmf._mechanics'
 
 # The active Python that has a DOLFINx, whether or not that works.
 active_with_dolfinx() {
@@ -49,10 +42,10 @@ active_with_dolfinx() {
 }
 
 require_borrowable() {
-    local reason="it needs Python 3.12 or newer, with venv and its C headers"
+    local reason="it needs Python 3.12 or newer, with venv"
     usable "$1" && reason=$("$1" -c "$IMPORT_DOLFINX" 2>&1) && return
     fail "$1 has DOLFINx, but that cannot be used:" "$(tail -n 3 <<<"$reason")" \
-        "Load a working DOLFINx 0.11. Or, to use the wheel, which has an MPI of its own and" \
+        "Load a DOLFINx that will do. Or, to use the wheel, which has an MPI of its own and" \
         "is for one machine only: make install DOLFINX=wheel"
 }
 
@@ -65,8 +58,8 @@ find_python() {
         usable "$python" && echo "$python" && return
         [[ -z ${PYTHON:-} ]] || break
     done
-    fail "${PYTHON:+PYTHON=$PYTHON will not do. }Python 3.12 or newer is needed, with venv and its C headers." \
-        "Get it with 'apt-get install python3.12-venv python3.12-dev' or 'pyenv install 3.12'," \
+    fail "${PYTHON:+PYTHON=$PYTHON will not do. }Python 3.12 or newer is needed, with venv." \
+        "Get it with 'apt-get install python3.12-venv' or 'pyenv install 3.12'," \
         "or use conda: see docs/install.md. To name one: make install PYTHON=/path/to/python"
 }
 
@@ -121,7 +114,7 @@ elif python=$(active_with_dolfinx); then
     say "Using the DOLFINx of that environment"
     borrow_from "$python"
 elif [[ $(uname -sm) != "Linux x86_64" ]]; then
-    fail "The DOLFINx wheel is for Linux x86-64 only. Activate an environment with DOLFINx 0.11:" \
+    fail "The DOLFINx wheel is for Linux x86-64 only. Activate an environment with DOLFINx:" \
         "    conda env create -f environment.yml && conda activate graphene-pmf"
 elif ! venv_works; then
     python=$(find_python)

@@ -8,6 +8,9 @@ import tomllib
 import zipfile
 from pathlib import Path
 
+import yaml
+
+from graphene_pmf import __version__
 from graphene_pmf._geometry.meshing import SYSTEM_PACKAGES
 
 ROOT = Path(__file__).parents[1]
@@ -38,12 +41,33 @@ def test_a_wheel_built_without_links_holds_the_package_and_nothing_else(tmp_path
     assert any(name.startswith("graphene_pmf/forms/") for name in names)
 
 
+def read(name):
+    return (tomllib.loads if name.endswith(".toml") else yaml.safe_load)((ROOT / name).read_text())
+
+
+def conda_dependencies():
+    """Those of pyproject.toml under conda-forge's names, and what replaces the `fenics` extra."""
+    listed = " ".join(read("pyproject.toml")["project"]["dependencies"])
+    assert "dolfinx" not in listed  # or pip would overwrite conda's
+    listed = listed.replace("matplotlib", "matplotlib-base").replace("pyadjoint-ad", "pyadjoint")
+    return {*listed.split(), "fenics-dolfinx>=0.10,<0.13", "python-gmsh>=4.13", "h5py"}
+
+
 def test_the_conda_environment_has_every_dependency_and_no_dolfinx_wheel():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    text = (ROOT / "environment.yml").read_text().replace("matplotlib-base", "matplotlib")
-    assert set(project["dependencies"]) <= set(re.findall(r"- (\S+)", text))
-    assert "dolfinx" not in " ".join(project["dependencies"])
-    assert "[fenics" not in text
+    *packages, pip = read("environment.yml")["dependencies"]
+    others = {"python>=3.12", "petsc=*=real*", "mpich", "pip", "--editable ."}
+    assert {*packages, *pip["pip"]} == conda_dependencies() | others
+
+
+def test_the_conda_recipe_agrees_with_the_project():
+    recipe, project = read("recipe/recipe.yaml"), read("pyproject.toml")["project"]
+    oldest = project["requires-python"].removeprefix(">=")
+    assert recipe["context"] == {"version": __version__, "python_min": oldest}
+    assert recipe["about"]["summary"] == project["description"]
+    commands = [f"{name} = {function}" for name, function in project["scripts"].items()]
+    assert recipe["build"]["python"]["entry_points"] == commands
+    needed = {line.replace(" ", "") for line in recipe["requirements"]["run"]}
+    assert needed == conda_dependencies() | {"__unix", "python>=${{python_min}}", "petsc*real_*"}
 
 
 def test_the_gmsh_error_names_the_packages_that_the_setup_installs():

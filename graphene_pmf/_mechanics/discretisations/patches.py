@@ -10,6 +10,8 @@ from ..arrays import largest
 from .regions import EDGE_TAGS
 from .spaces import Spaces
 
+_ROOM = 12  # entries in a row, since few nodes have more cells; a longer row is only slower
+
 
 def regular_patches(spaces: Spaces) -> PETSc.Mat:
     """`patch_recovery` on a torus, where each node is at the centre of its six cells."""
@@ -84,10 +86,10 @@ def _matrix(
     spaces: Spaces, local: tuple[int, int], rows: Array, columns: Array, values: Array
 ) -> PETSc.Mat:
     """A sparse matrix from global indices; repeated entries add."""
-    rows, columns, values = (a.ravel() for a in np.broadcast_arrays(rows, columns, values))
-    matrix = PETSc.Mat().create(spaces.comm)
-    matrix.setSizes([(size, None) for size in local])
-    matrix.setType("aij")
-    matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
-    matrix.setValuesCOO(values.copy())
+    rows, columns, values = (a.reshape(-1, 1) for a in np.broadcast_arrays(rows, columns, values))
+    matrix = PETSc.Mat().createAIJ([(n, None) for n in local], nnz=(_ROOM, _ROOM), comm=spaces.comm)
+    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+    indices = rows.astype(PETSc.IntType), columns.astype(PETSc.IntType)
+    matrix.setValuesRCV(*indices, values.copy(), addv=True)  # petsc4py 3.22 has no setValuesCOO
+    matrix.assemble()
     return matrix

@@ -64,8 +64,8 @@ class Torus:
 
     def held_dofs(self, space: Any, points: Array) -> Array:
         """The dofs at the cell's corner, given the points (cells, nodes, 2) of all of them."""
-        xi = points @ np.linalg.inv(self.vectors)
-        return np.unique(space.dofmap.list[np.all(abs(xi - xi.round()) < 1e-9, axis=-1)])
+        xi = np.linalg.inv(self.vectors).T @ points.reshape(-1, 2).T
+        return np.unique(space.dofmap.list.ravel()[abs(xi - xi.round()).max(axis=0) < 1e-9])
 
     def wrapped(self, points: Array) -> Array:
         """The points, with those on the seam moved to the side where ξ = 0."""
@@ -130,10 +130,7 @@ type Region = Torus | FlakeMesh
 def lagrange(size: int, degree: int, broken: bool = False) -> Any:
     """The element with `size` components and evenly spaced nodes."""
     shape, even = (size,) if size > 1 else None, basix.LagrangeVariant.equispaced
-    element = basix.ufl.element("P", "triangle", degree, even, shape=shape, discontinuous=broken)
-    # Basix builds a new cell whenever it is asked, which is half the cost of a function space.
-    element.__class__ = type("Lagrange", (type(element),), {"cell": ufl.triangle})
-    return element
+    return basix.ufl.element("P", "triangle", degree, even, shape=shape, discontinuous=broken)
 
 
 def slab(count: int, rank: int, ranks: int) -> slice:
