@@ -33,7 +33,7 @@ def rasterised(directory, pixel):
     points = np.stack(np.meshgrid(x, y), -1).reshape(-1, 2)
     layers = np.zeros((facts["substrate.gds"]["levels"], len(points)), dtype=bool)
     for polygon in polygons:
-        layers[polygon.layer] |= shapely.contains_xy(shapely.Polygon(polygon.points), points)
+        layers[polygon.layer] |= shapely.intersects_xy(shapely.Polygon(polygon.points), points)
     return layers[1:].reshape(-1, len(y), len(x)), sides, facts["substrate.gds"]["step_nm"]
 
 

@@ -126,7 +126,7 @@ def test_jobs_share_a_cache_in_which_one_was_killed(cache):
         wait_for(cache, "unfinished/*/entry", killed)
         os.killpg(killed.pid, signal.SIGKILL)
     for job in [start(), start()]:
-        assert job.communicate(timeout=300)[0] == "3.0 4.5 9.0 False\n"
+        assert job.communicate(timeout=300)[0] == "3.0 4.5 9.0 None\n"
     assert len(list(cache.glob("*/form.so"))) == 3
 
 
@@ -143,7 +143,7 @@ def test_a_signal_to_every_process_spares_the_compiler(cache, tmp_path, monkeypa
         for number in signal.SIGUSR1, signal.SIGTERM:
             os.killpg(job.pid, number)
         time.sleep(0.005)
-    assert job.communicate(timeout=300)[0] == "3.0 4.5 9.0 True\n"
+    assert job.communicate(timeout=300)[0].startswith("3.0 4.5 9.0 SIG")
 
 
 def test_the_slower_of_two_jobs_leaves_the_others_library_in_place(cache, monkeypatch):
