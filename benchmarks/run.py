@@ -45,6 +45,7 @@ def launched(*arguments: str, ranks: int = 1, package: str = "") -> bytes:
     """What Python prints with these arguments. The `package` is a folder to import from."""
     launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
     environment = os.environ | {"PYTHONPATH": package or str(HERE.parent)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     command = [*launcher, sys.executable, "-P", *arguments]
     return subprocess.run(command, check=True, capture_output=True, env=environment).stdout
 

@@ -1,7 +1,7 @@
 """The parts of the objective that need no solve: the regulariser and the substrate's limits."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -32,14 +32,12 @@ class Penalties:
         if self._limited:
             self._points = controls.setup.samples(int(np.clip(10 * controls.waves, 40, 160)))
             self._root_stiffness = (stiffness / len(self._points)) ** 0.5
-        self._roughness: tuple[Any, Array] | None = None
-        self._last: tuple[bytes, Array, list[Any]] | None = (
-            None  # what `value` found, and at what x
-        )
+        self._affine = not controls.setup.own_controls  # as every built-in regulariser is
+        self._last: tuple[bytes, Array, list[Any]] | None = None  # what `value` found, and at what
 
     def value(self, x: Array) -> float:
         excess = self._excess(x)[0] if self._limited else np.empty(0)
-        roughness, own = self._root_eta * self._controls.roughness(x), self._own(x)
+        roughness, own = self._predicted(x) if self._affine else self._roughness(x), self._own(x)
         self._last = x.tobytes(), roughness, own
         return float(roughness @ roughness + excess @ excess + sum(r @ r for r, _ in own))
 
@@ -64,7 +62,11 @@ class Penalties:
             self.value(x)
         assert self._last is not None
         _, roughness, own = self._last
-        parts = [(roughness, self._roughness_slope(x, roughness)), *own]
+        if not self._affine and np.any(
+            abs(self._predicted(x) - roughness) > 1e-9 * abs(roughness).max()
+        ):
+            self._tangent = self._linearised(x)
+        parts = [(roughness, self._tangent[0]), *own]
         if not self._limited:
             return parts
         excess, where, factors, heights = self._excess(x)
@@ -100,27 +102,27 @@ class Penalties:
                 found.append((self._root_norm * own[0], own[1].after(self._spreads[control])))
         return found
 
-    def _roughness_slope(self, x: Array, roughness: Array) -> LinearMap:
-        """Nearly every regulariser is affine, so a matrix is kept while it still predicts.
+    def _roughness(self, x: Array) -> Array:
+        return self._root_eta * self._controls.roughness(x)
+
+    def _predicted(self, x: Array) -> Array:
+        slope, offset = self._tangent
+        return slope.forward(x) + offset
+
+    @cached_property
+    def _tangent(self) -> tuple[LinearMap, Array]:
+        """That of the regulariser, which is kept while it still predicts.
 
         The first is taken at the case's own values. Its rounding is then the same whichever start
         a rank sees first; a long minimisation would magnify any difference.
         """
-        if self._roughness is None:
-            self._roughness = self._linearised(self._controls.pack(lambda c: c.values))
-        slope, offset = self._roughness
-        if abs(slope.forward(x) + offset - roughness).max() > 1e-9 * abs(roughness).max():
-            self._roughness = self._linearised(x)
-        return self._roughness[0]
+        return self._linearised(self._controls.pack(lambda c: c.values))
 
     def _linearised(self, x: Array) -> tuple[LinearMap, Array]:
         """The matrix and the offset of the regulariser's tangent at x."""
-        roughness = self._root_eta * self._controls.roughness(x)
-        rows, entries = [], []
+        roughness, rows, entries = self._roughness(x), [], []
         for i in range(len(x)):
-            column = (
-                self._root_eta * difference(lambda y: {"": self._controls.roughness(y)}, x, i)[""]
-            )
+            column = difference(lambda y: {"": self._roughness(y)}, x, i)[""]
             rows.append(np.flatnonzero(column))
             entries.append(column[rows[-1]])
         ends = np.cumsum([0, *map(len, rows)])

@@ -24,7 +24,8 @@ _HARD_STRAIN, _HARD_OPENING = 0.064, 0.28  # those of the paper's designs for 10
 _EASY = 0.2  # a hardness below which the surrogate matches the plate
 _ROUGH_STEPS = {"gauss-newton": 12, "l-bfgs-b": 60}  # enough to tell which start leads where
 _SURVIVORS = 0.6  # the share of the starts that goes on to the next amplitude
-_MOST_STARTS = 12
+# The surrogate has dozens of minima within 2 % of its best, and any may be the plate's best.
+_MOST_STARTS, _STARTS_AT_ORDER_1 = 12, 160
 _FOLLOWED_STARTS = 2  # the best minima of a sheet that follows exactly, which the plate then ranks
 _MIRRORS = 3  # how many of the best starts are also tried upside down
 # A coarse mesh misjudges the objective by up to this ratio, so such runners-up are finished too.
@@ -107,7 +108,7 @@ def plan(controls: ControlSet, guessing: bool = False) -> list[SearchRound]:
     if hardness < _EASY and design.starts is None and not guessing:
         final = replace(final, gentle=True)
         return [_ranking(final, hardness, controls.waves), replace(finish, fidelity=final)]
-    count = design.starts or _start_count(hardness, controls.waves)
+    count = design.starts or _start_count(controls.waves)
     rounds = _rising_amplitude(replace(rough, starts=count, mirrors=mirrors), strain)
     if guessing:  # such starts have far to go, so a few steps do not yet tell the best
         rounds.append(SearchRound(rounds[-1].fidelity, count, design.max_iterations, 3 * TOLERANCE))
@@ -131,9 +132,9 @@ def _ranking(final: Fidelity, hardness: float, order: float) -> SearchRound:
     return SearchRound(final, 4 if order <= 4 else 1, 0, margin=0.005 + 0.02 * hardness)
 
 
-def _start_count(hardness: float, order: float) -> int:
-    """Harder problems get more starts, and high orders fewer, since a start costs order²."""
-    return int(np.clip(50 * hardness / order**2, 3 if order <= 8 else 1, _MOST_STARTS))
+def _start_count(order: float) -> int:
+    """High orders get fewer starts, since a start costs order²."""
+    return int(np.clip(_STARTS_AT_ORDER_1 / order**2, 3 if order <= 8 else 1, _MOST_STARTS))
 
 
 def _rising_amplitude(rough: SearchRound, strain: float) -> list[SearchRound]:

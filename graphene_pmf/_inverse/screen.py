@@ -16,20 +16,23 @@ from .._types import Array
 from .gauss_newton import gauss_newton
 from .iterate import Iterate
 from .plan import SearchRound
-from .starts import drawn
+from .starts import drawn, lengthened
 from .surrogate import Surrogate
 from .work import Screened, Work
 
 # Fresh starts at each order of the screen, and how many go on to the next.
 _FRESH = {2: 64, 4: 40, 8: 8, 16: 0, 32: 0}
-_CARRIED = {2: 16, 4: 10, 8: 4, 16: 2, 32: 1}
+_CARRIED = {2: 16, 4: 12, 8: 4, 16: 2, 32: 1}
+# Above this order, fresh starts never win if the lower orders have got below this misfit.
+_SETTLED_ORDER, _SETTLED = 5, 0.5
 # The most fresh starts where Gauss–Newton does not serve. Bands or friction cost ten times as much.
 _DEAR_STARTS, _FIELD_STARTS = 10, 48
 _CAUTION = 0.03  # the weight of the penalty on pulling at the adhesion
 DISTINCT = 1.002  # minima whose values are closer than this are images of each other
 # Above the first misfit, a sheet that follows makes so little of the target that lifting and
-# sliding may do better. Random starts then join, this many for each. Above the second it is flat.
-_POOR, _FLAT, _GUESSES = 0.8, 0.99, 3
+# sliding may do better. Random starts then join, to make this many times as many. Above the
+# second, the best surface is flat.
+_POOR, _FLAT, _GUESSES = 0.8, 0.99, 2
 _STEPS, _DENSE_STEPS = 600, 60  # of L-BFGS and of Gauss–Newton, for one start
 _HURRY = 10  # how many times fewer it gets once the search has been asked to stop
 # The orders at which starts are minimised ten times as closely. They cross plateaus, on which
@@ -51,7 +54,8 @@ def screened(wanted: ControlSet, first: SearchRound, work: Work) -> list[Array]:
     substrate, count = wanted.spectral, first.starts
     assert substrate is not None
     controls, found = sifted(wanted, doubling(substrate.order, count), first, work, _STEPS)
-    own, *random = drawn(wanted, (1 + _GUESSES) * count if found[0].misfit > _POOR else 1)
+    own, *random = drawn(wanted, _GUESSES * count if found[0].misfit > _POOR else 1)
+    random[::2] = [lengthened(wanted, x) for x in random[::2]]
     if found[0].misfit > _FLAT:
         return [own, *random]
     starts = ([own] * substrate.given + [wanted.adopt(controls, best.x) for best in found])[:count]
@@ -75,9 +79,13 @@ def sifted(
             dear = any(target.single for target in setup.case.target)
             dear |= bool(setup.case.substrate and setup.case.substrate.shear_strength)
             fresh = min(fresh, max(_DEAR_STARTS if dear else _FIELD_STARTS, count))
+        plain = surrogate.least_squares and not setup.case.process
+        if plain and (stage.order or 0) > _SETTLED_ORDER and found[0].misfit < _SETTLED:
+            fresh = 0
         starts = [controls.adopt(earlier, best.x) for best in found]
         starts += [controls.pack(_fresh(random)) for _ in range(fresh)]
-        plain = surrogate.least_squares and not setup.case.process
+        if plain and not first.fidelity.gentle:
+            starts[len(found) :: 2] = [lengthened(controls, x) for x in starts[len(found) :: 2]]
         care = 0.1 if plain and stage == sieves[-1].stage and stage.order in _PLATEAUS else 1.0
         found = _minima(surrogate, starts, 2e-3 * care, work, steps)[:kept]
     reach = found[0].value + 2 * margin * surrogate.norm

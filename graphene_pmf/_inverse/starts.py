@@ -18,3 +18,15 @@ def drawn(controls: ControlSet, count: int) -> list[Array]:
         return control._draw(random) if every or control.starts > 1 else control._start(random)
 
     return starts + [controls.pack(another) for _ in range(count - 1)]
+
+
+def lengthened(controls: ControlSet, x: Array) -> Array:
+    """A random start with most of its slope moved into the substrate's longest waves.
+
+    Those make the sheet slide furthest, which can give a field that no sheet has if it only
+    follows. Among random starts they are otherwise outnumbered.
+    """
+    assert controls.spectral is not None
+    x, weights = x.copy(), controls.spectral.scale**2
+    x[controls.slices[controls.spectral]] *= weights / np.sqrt(np.mean(weights**2))
+    return x
