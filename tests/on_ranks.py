@@ -23,6 +23,7 @@ results = {
     "measured": pmf.solve(pmf.Case(domain=small, substrate=measured)),
     "measured flake": pmf.solve(disc(30, 4, substrate=measured)),
     "periodic": pmf.solve(cell(20, substrate={"coefficients": ROWS}, target=KAGOME)),
+    "by slabs": pmf.solve(cell(81, substrate={"coefficients": ROWS})),
     "two meshes": pmf.solve(cell(substrate={"coefficients": ROWS}, target=KAGOME)),
     "cubic torus": pmf.solve(
         cell(4, substrate={"coefficients": ROWS}).replace(domain={"element": "hhj"})

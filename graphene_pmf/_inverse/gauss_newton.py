@@ -14,6 +14,9 @@ _GOOD = 1e-3  # of the norm: below this value, a gain is no more worthwhile for 
 _REACH = 2.0  # the longest step, against the size of the controls
 _REJECTIONS = 8  # in a row, each with a much smaller region than the last
 _NO_SLOPE = 1e-7  # of the norm: a gradient and a curvature below this are round-off
+# Of a worthwhile gain: a step that promises less is not tried. After a slow step it would be the
+# last one anyway, so it has to promise more.
+_NOT_TRIED = 0.01, 0.2
 _PROMISE = 0.02  # of the objective: a search that ends with this gain in sight is stuck
 
 
@@ -85,7 +88,7 @@ def _advance(objective: Objective, now: Iterate, tolerance: float) -> Iterate:
         while np.linalg.norm(x - now.x) > _REACH * (1 + np.linalg.norm(now.x)):
             damping *= 8
             x, predicted = _step(objective, model, now.x, damping * size)
-        if 0 <= predicted < 0.01 * worthwhile or np.array_equal(x, now.x):
+        if 0 <= predicted < _NOT_TRIED[now.slow_steps > 0] * worthwhile or np.array_equal(x, now.x):
             break
         try:
             value = objective.value(x)

@@ -23,8 +23,9 @@ from .work import Screened, Work
 # Fresh starts at each order of the screen, and how many go on to the next.
 _FRESH = {2: 64, 4: 40, 8: 8, 16: 0, 32: 0}
 _CARRIED = {2: 16, 4: 12, 8: 4, 16: 2, 32: 1}
-# Above this order, fresh starts never win if the lower orders have got below this misfit.
-_SETTLED_ORDER, _SETTLED = 5, 0.5
+# Above this order, fresh starts never win if the lower orders have got below this misfit. Nor do
+# those lower orders gain from more than this many.
+_HIGH_ORDER, _SETTLED, _ON_THE_WAY = 5, 0.5, 40
 # The most fresh starts where Gauss–Newton does not serve. Bands or friction cost ten times as much.
 _DEAR_STARTS, _FIELD_STARTS = 10, 48
 _CAUTION = 0.03  # the weight of the penalty on pulling at the adhesion
@@ -80,11 +81,12 @@ def sifted(
             dear |= bool(setup.case.substrate and setup.case.substrate.shear_strength)
             fresh = min(fresh, max(_DEAR_STARTS if dear else _FIELD_STARTS, count))
         plain = surrogate.least_squares and not setup.case.process
-        if plain and (stage.order or 0) > _SETTLED_ORDER and found[0].misfit < _SETTLED:
-            fresh = 0
+        if plain and (sieves[-1].stage.order or 0) > _HIGH_ORDER:
+            settled = (stage.order or 0) > _HIGH_ORDER and found[0].misfit < _SETTLED
+            fresh = 0 if settled else min(fresh, _ON_THE_WAY)
         starts = [controls.adopt(earlier, best.x) for best in found]
         starts += [controls.pack(_fresh(random)) for _ in range(fresh)]
-        if plain and not first.fidelity.gentle:
+        if plain:
             starts[len(found) :: 2] = [lengthened(controls, x) for x in starts[len(found) :: 2]]
         care = 0.1 if plain and stage == sieves[-1].stage and stage.order in _PLATEAUS else 1.0
         found = _minima(surrogate, starts, 2e-3 * care, work, steps)[:kept]

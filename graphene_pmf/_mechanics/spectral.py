@@ -13,7 +13,7 @@ from .._types import Array
 from .compiling import compiled
 from .discretisations.elements import Linear
 from .discretisations.regions import Torus
-from .transform import GridTransform
+from .transform import grid_transform
 from .view import PlateView
 
 _NODE_STIFFNESS = 3.0  # about that of one node in the plane, in units of C, with the others held
@@ -28,14 +28,15 @@ class FlatSheet:
         self.plate = plate
         self.index = np.rint(plate.setup.frame.fractional(plate.points) * region.grid).astype(int)
         self.corner = np.flatnonzero(~self.index.any(axis=1))
-        self.transform = GridTransform(plate.comm, region.grid, self.index)
+        self.transform = grid_transform(plate.comm, region.grid, self.index)
         spacing = region.vectors / np.array(region.grid)[:, None]
         self.node_area = abs(np.linalg.det(spacing))
         self.node_total = region.grid[0] * region.grid[1]
 
         ratios = sheet.poisson_ratio, sheet.bending_poisson_ratio
         offsets, elastic, tension = _stencils(tuple(spacing.ravel()), *ratios)
-        first, second = self.transform.phases
+        first = 2 * np.pi * np.fft.fftfreq(region.grid[0])[:, None]
+        second = 2 * np.pi * np.fft.rfftfreq(region.grid[1])[None, self.transform.columns]
         waves = np.cos(first[..., None] * offsets[:, 0] + second[..., None] * offsets[:, 1])
         symbol = np.tensordot(waves, elastic, 1)
         self._membrane = np.moveaxis(symbol[..., :2, :2], (2, 3), (0, 1)).copy()

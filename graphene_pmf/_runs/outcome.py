@@ -12,6 +12,8 @@ from .._errors import SolveError
 from .._inverse.iterate import CONVERGED
 from .._inverse.search import Search
 from .._inverse.verification import VerifiedDesign
+from .._mechanics.paths import Effort
+from .._mechanics.paths.pressed import Guess
 from .._outputs.nodes import node_areas
 from .._outputs.result import Result
 from .._parallel import world
@@ -202,22 +204,24 @@ def _reach(result: Result) -> str:
 
 def _sensitivity(simulation: Simulation) -> dict[str, float | None]:
     """The misfit on the design mesh after an error in depth or alignment; None if it fails."""
-    model, loads = simulation.model, simulation.model.plate.loads
+    model = simulation.model
+    plate, loads = model.plate, model.plate.loads
     simulation.sharpen()
     simulation.recover()
     misfits = {"as designed": simulation.findings().misfit}
-    errors = {
-        f"alignment {turn:+d} deg": loads.replace(zigzag_angle=loads.zigzag_angle + turn)
-        for turn in (-2, 2)
-    }
-    for percent in (-5, 5) if loads.surface else ():
-        errors[f"etch depth {percent:+d} %"] = loads._scaled(1 + percent / 100, "surface")
-    for label, changed in errors.items():
+    errors = {f"alignment {turn:+d} deg": (turn, 1.0) for turn in (-2, 2)}
+    errors |= {f"etch depth {p:+d} %": (0, 1 + p / 100) for p in (-5, 5) if loads.surface}
+    slide, gap = plate.displacement()[:, :2], plate.support.gap()
+    smooth = simulation.effort is Effort.PRESSED and plate.support.has_gap and not plate.rubs
+    for label, (turn, depth) in errors.items():
+        changed = loads.replace(zigzag_angle=loads.zigzag_angle + turn)
+        changed = changed if depth == 1 else changed._scaled(depth, "surface")
         try:
-            if changed.surface is loads.surface and model.setup.sheet.model == "paper":
-                model.plate.apply(changed)  # its state does not depend on the angle
+            if depth == 1 and model.setup.sheet.model == "paper":
+                plate.apply(changed)  # its state does not depend on the angle
             else:
-                model.solve(changed, simulation.effort)
+                guess = Guess(depth**2 * slide, gap) if smooth else None
+                model.solve(changed, simulation.effort, guess=guess)
             simulation.recover()
             misfits[label] = simulation.findings().misfit
         except SolveError:

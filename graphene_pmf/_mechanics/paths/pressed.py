@@ -38,7 +38,7 @@ class Guess(NamedTuple):
     """A state that lines the substrate, and is near an equilibrium. It is at the owned nodes."""
 
     slide: Array
-    gap: Array
+    gap: Array | float
 
 
 def approach(newton: Newton, loads: Loads, guess: Guess) -> None:
