@@ -14,9 +14,9 @@ _GOOD = 1e-3  # of the norm: below this value, a gain is no more worthwhile for 
 _REACH = 2.0  # the longest step, against the size of the controls
 _REJECTIONS = 8  # in a row, each with a much smaller region than the last
 _NO_SLOPE = 1e-7  # of the norm: a gradient and a curvature below this are round-off
-# Of a worthwhile gain: a step that promises less is not tried. After a slow step it would be the
-# last one anyway, so it has to promise more.
-_NOT_TRIED = 0.01, 0.2
+# Of a worthwhile gain: a step that promises less is not tried. In a gentle problem the same goes
+# for a step that would be the last anyway. In any other, that one may yet lead off a plateau.
+_NOT_TRIED, _NOT_LAST = 0.01, 0.2
 _PROMISE = 0.02  # of the objective: a search that ends with this gain in sight is stuck
 
 
@@ -54,7 +54,9 @@ class Objective(Protocol):
         """The model about the x of the last `value`."""
 
 
-def gauss_newton(objective: Objective, start: Iterate, tolerance: float) -> Iterator[Iterate]:
+def gauss_newton(
+    objective: Objective, start: Iterate, tolerance: float, gentle: bool = False
+) -> Iterator[Iterate]:
     """Yield the start, evaluated, and then each accepted step until one has `ended_by`.
 
     It has converged after two steps that each gain less than `tolerance` of the objective.
@@ -63,13 +65,14 @@ def gauss_newton(objective: Objective, start: Iterate, tolerance: float) -> Iter
     yield now
     while not now.ended_by:
         try:
-            now = _advance(objective, now, tolerance)
+            least = _NOT_LAST if gentle and now.slow_steps else _NOT_TRIED
+            now = _advance(objective, now, tolerance, least)
         except SolveError as failure:
             now = replace(now, ended_by=f"its derivative failed: {failure}")
         yield now
 
 
-def _advance(objective: Objective, now: Iterate, tolerance: float) -> Iterate:
+def _advance(objective: Objective, now: Iterate, tolerance: float, least: float) -> Iterate:
     # Far out of reach, the target's norm is nearly all of the value, and a gain is measured
     # against what has been gained so far.
     worthwhile = tolerance * min(
@@ -88,7 +91,7 @@ def _advance(objective: Objective, now: Iterate, tolerance: float) -> Iterate:
         while np.linalg.norm(x - now.x) > _REACH * (1 + np.linalg.norm(now.x)):
             damping *= 8
             x, predicted = _step(objective, model, now.x, damping * size)
-        if 0 <= predicted < _NOT_TRIED[now.slow_steps > 0] * worthwhile or np.array_equal(x, now.x):
+        if 0 <= predicted < least * worthwhile or np.array_equal(x, now.x):
             break
         try:
             value = objective.value(x)

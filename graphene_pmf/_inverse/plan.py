@@ -73,7 +73,7 @@ def is_screened(controls: ControlSet) -> bool:
 def plan(controls: ControlSet, guessing: bool = False) -> list[SearchRound]:
     """The rounds for these controls. The last poses the whole problem on the design mesh.
 
-    The search is `guessing` if the screen found so little that it added random starts.
+    The search is `guessing` if the screen could not trust its best minima, and added other starts.
     """
     setup, design = controls.setup, controls.setup.case.design
     resolution = choose(setup, controls.waves, designing=True)
@@ -108,7 +108,7 @@ def plan(controls: ControlSet, guessing: bool = False) -> list[SearchRound]:
     if hardness < _EASY and design.starts is None and not guessing:
         final = replace(final, gentle=True)
         return [_ranking(final, hardness, controls.waves), replace(finish, fidelity=final)]
-    count = design.starts or _start_count(controls.waves)
+    count = design.starts or start_count(controls.waves)
     rounds = _rising_amplitude(replace(rough, starts=count, mirrors=mirrors), strain)
     if guessing:  # such starts have far to go, so a few steps do not yet tell the best
         rounds.append(SearchRound(rounds[-1].fidelity, count, design.max_iterations, 3 * TOLERANCE))
@@ -132,7 +132,7 @@ def _ranking(final: Fidelity, hardness: float, order: float) -> SearchRound:
     return SearchRound(final, 4 if order <= 4 else 1, 0, margin=0.005 + 0.02 * hardness)
 
 
-def _start_count(order: float) -> int:
+def start_count(order: float) -> int:
     """High orders get fewer starts, since a start costs order²."""
     return int(np.clip(_STARTS_AT_ORDER_1 / order**2, 3 if order <= 8 else 1, _MOST_STARTS))
 

@@ -1,6 +1,7 @@
 """Screening many starts on the surrogate. The same for a seed on any number of ranks."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from .._parallel import together, world
 from .._types import Array
 from .gauss_newton import gauss_newton
 from .iterate import Iterate
-from .plan import SearchRound
+from .plan import SearchRound, start_count
 from .starts import drawn, lengthened
 from .surrogate import Surrogate
 from .work import Screened, Work
@@ -34,6 +35,7 @@ DISTINCT = 1.002  # minima whose values are closer than this are images of each 
 # sliding may do better. Random starts then join, to make this many times as many. Above the
 # second, the best surface is flat.
 _POOR, _FLAT, _GUESSES = 0.8, 0.99, 2
+_STEEP = 0.04  # a mean square slope at which the sheet slides too far for the surrogate to be right
 _STEPS, _DENSE_STEPS = 600, 60  # of L-BFGS and of Gauss–Newton, for one start
 _HURRY = 10  # how many times fewer it gets once the search has been asked to stop
 # The orders at which starts are minimised ten times as closely. They cross plateaus, on which
@@ -55,7 +57,14 @@ def screened(wanted: ControlSet, first: SearchRound, work: Work) -> list[Array]:
     substrate, count = wanted.spectral, first.starts
     assert substrate is not None
     controls, found = sifted(wanted, doubling(substrate.order, count), first, work, _STEPS)
-    own, *random = drawn(wanted, _GUESSES * count if found[0].misfit > _POOR else 1)
+    slopes = (controls.roughness(best.x) for best in found[:count])  # in units of the strain's root
+    steep = max(s @ s for s in slopes) * wanted.setup.scales().strain > _STEEP
+    # A gentle problem has few starts, since it relies on the surrogate.
+    most = start_count(wanted.waves) if first.fidelity.gentle else count
+    if steep and most > count:
+        count, many = most, replace(first, starts=most, margin=np.inf)
+        controls, found = sifted(wanted, doubling(substrate.order, most), many, work, _STEPS)
+    own, *random = drawn(wanted, _GUESSES * most if found[0].misfit > _POOR else 1)
     random[::2] = [lengthened(wanted, x) for x in random[::2]]
     if found[0].misfit > _FLAT:
         return [own, *random]

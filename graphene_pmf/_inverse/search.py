@@ -41,12 +41,8 @@ class Search:
     """Every method is collective over all ranks, and gives each of them the same answer."""
 
     def __init__(self, setup: PreparedCase, work: Work) -> None:
-        self.setup, self.work, self.journal, self.progress = (
-            setup,
-            work,
-            work.journal,
-            work.progress,
-        )
+        self.setup, self.work = setup, work
+        self.journal, self.progress = work.journal, work.progress
         self.counts: Counter[str] = Counter()
         self._rounds, self._failure = 0, "as the checkpoint records"
         self._objective: TapedObjective | None = None
@@ -177,7 +173,8 @@ class Search:
             elif self.setup.case.design.method == "l-bfgs-b" or not objective.least_squares:
                 lbfgs(objective, start, round_.tolerance, accept)
             else:
-                all(map(accept, gauss_newton(objective, start, round_.tolerance)))
+                steps = gauss_newton(objective, start, round_.tolerance, round_.fidelity.gentle)
+                all(map(accept, steps))
         if (step := self.journal.last(key)) is None:
             return None
         misfits = self.journal.entries[key]["misfits"]
