@@ -13,6 +13,7 @@ import tempfile
 import time
 import timeit
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -194,10 +195,18 @@ def two_ranks(what: str, one: dict[str, Any], two: dict[str, Any], goal: float |
 
 
 def ranks() -> None:
-    strong, seeds = CASE.replace("10 T", "100 T"), f"design.seed={','.join(map(str, range(8)))}"
+    """Cores that share a cache or a host slow each other, so two separate jobs give the ceiling."""
+
+    def both() -> dict[str, Any]:
+        with ThreadPoolExecutor() as pool:
+            return {"seconds": max(r["seconds"] for r in pool.map(job, ["design"] * 2, [0, 0])) / 2}
+
+    one, two, apart = in_turns(3, *(partial(job, "design", 0, ranks=n) for n in (1, 2)), both)
+    two_ranks("a design at 100 T", one, two, 1.6)
+    two_ranks("two separate designs", one, apart, None)
+    seeds = f"design.seed={','.join(map(str, range(8)))}"
     for what, turns, goal, run in (
-        ("a design at 100 T", 3, 1.6, partial(job, "design", 0)),
-        ("its whole command", 3, None, partial(command, "design", strong)),
+        ("a design at K = 8", 3, 1.6, partial(job, "design", 8)),
         ("a whole sweep", 2, 1.8, partial(command, "sweep", TRIANGLES_K8, "--vary", seeds)),
     ):
         two_ranks(what, *in_turns(turns, *(partial(run, ranks=n) for n in (1, 2))), goal)

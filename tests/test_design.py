@@ -65,6 +65,24 @@ def test_a_target_that_only_lifting_and_sliding_can_make_gets_many_starts():
     assert design(case.replace(load={"pressure": "0 bar"})).verified_misfit < 0.6
 
 
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("nm", "angle", "order", "bar", "tesla", "best"),
+    [
+        pytest.param(50, 10, 3, 30, 2.8, 0.3054, id="the surrogate's minima are too steep"),
+        pytest.param(8, 30, 2, 100, 65, 0.9538, id="only long waves slide far enough"),
+    ],
+)
+def test_stripes_that_the_surrogate_misjudges(nm, angle, order, bar, tesla, best):
+    """The `best` is that of the earlier releases, by the collocation solver."""
+    case = to_design("stripes", tesla, order, domain={"size": f"{nm} nm"}).replace(
+        sheet={"zigzag_angle": f"{angle} deg"},
+        substrate={"placement": "pressed"},
+        load={"pressure": f"{bar} bar"},
+    )
+    assert true_misfit(design(case)) < 1.01 * best
+
+
 def test_micrometre_cell_does_as_well_as_the_papers():
     case = to_design(tesla=0.5, domain={"size": "1 um"}, load={"pressure": "0 Pa"})
     assert true_misfit(design(case)) < 1.03 * 0.400
