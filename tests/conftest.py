@@ -41,6 +41,19 @@ THOROUGH = {
     "test_a_poor_fit_and_a_scan_of_something_else_are_said_to_be_so",
     "test_a_new_load_and_a_new_objective_are_one_file_and_one_line_each",
     "test_a_spanned_hole",
+    "test_a_smooth_designs_bitmap_is_corrected_for_blur_and_its_cut_masks_are_warned_of",
+    "test_a_request_past_the_physics_gets_a_design_that_holds_and_the_reason",
+    "test_three_ranks_give_the_same_gradient",
+    "test_a_stalled_adjoint_in_one_group_ends_the_search_on_all",
+    "test_micrometre_cell_does_as_well_as_the_papers",
+    "test_the_least_line_holds_for_any_level_set[3]",
+    "test_nothing_slides_in_a_small_vibration",
+    "test_a_bubble_stays_where_it_is_and_has_henckys_adhesion_when_pinned",
+    "test_a_drum_has_no_friction_and_its_deflection_answers_the_softening",
+    "test_a_shaped_cavity_beats_every_circle",
+    "test_hidden_values_are_recovered[pillars]",
+    "test_taylor[case4-cavity_shape]",
+    "test_solving_again_and_again_uses_up_no_communicators[2]",
 }
 
 

@@ -199,7 +199,7 @@ def test_an_unreachable_target_is_explained():
     case = to_design(
         "stripes", order=1, domain={"shape": "rectangle", "divisions": 12, "refine": False}
     )
-    assert warned(design(case), 'zigzag_angle = "30 deg"')
+    assert warned(design(case.replace(design={"starts": 2})), 'zigzag_angle = "30 deg"')
 
 
 def test_operating_points_with_a_target_in_tesla_reproduce():
