@@ -17,7 +17,6 @@ dependencies:
   - numpy>=2
   - pillow>=10
   - pint>=0.24.4
-  - pyadjoint>=2025.10  # which PyPI calls pyadjoint-ad
   - pydantic>=2.11.10
   - rich>=13
   - scipy>=1.13
@@ -27,4 +26,5 @@ dependencies:
   - pip
   - pip:
       - gdstk>=0.9.53  # conda-forge has none for Linux on ARM
+      - pyadjoint-ad>=2025.10  # conda-forge's is recent, and some mirrors lack it
       - --editable .

@@ -49,7 +49,7 @@ def conda_dependencies():
     """Those of pyproject.toml under conda-forge's names, and what replaces the `fenics` extra."""
     listed = " ".join(read("pyproject.toml")["project"]["dependencies"])
     assert "dolfinx" not in listed  # or pip would overwrite conda's
-    listed = listed.replace("matplotlib", "matplotlib-base").replace("pyadjoint-ad", "pyadjoint")
+    listed = listed.replace("matplotlib", "matplotlib-base")
     return {*listed.split(), "fenics-dolfinx>=0.10,<0.13", "python-gmsh>=4.13", "h5py"}
 
 
@@ -67,7 +67,8 @@ def test_the_conda_recipe_agrees_with_the_project():
     commands = [f"{name} = {function}" for name, function in project["scripts"].items()]
     assert recipe["build"]["python"]["entry_points"] == commands
     needed = {line.replace(" ", "") for line in recipe["requirements"]["run"]}
-    assert needed == conda_dependencies() | {"__unix", "python>=${{python_min}}", "petsc*real_*"}
+    listed = {name.replace("pyadjoint-ad", "pyadjoint") for name in conda_dependencies()}
+    assert needed == listed | {"__unix", "python>=${{python_min}}", "petsc*real_*"}
 
 
 def test_the_gmsh_error_names_the_packages_that_the_setup_installs():

@@ -37,6 +37,12 @@ def geometry_nodes(mesh: Any) -> Array:
     return mesh.geometry.dofmap if DOLFINX.startswith("0.10.") else mesh.geometry.dofmaps[0]
 
 
+def geometry_element(element: Any) -> Any:
+    """A Basix element for `create_geometry`, which in 0.10 takes only the C++ object."""
+    wrapped = dolfinx.fem.coordinate_element(element)
+    return _inner(wrapped) if DOLFINX.startswith("0.10.") else wrapped
+
+
 def index_map(comm: Comm, size: int, *ghosts_and_owners: Array) -> Any:
     """How things are spread over the ranks, if this one owns `size` of them. Collective."""
     if hasattr(dolfinx.common, "index_map"):  # 0.12

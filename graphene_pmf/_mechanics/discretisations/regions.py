@@ -14,7 +14,7 @@ from ..._geometry.triangulation import Triangulation
 from ..._parallel import Comm
 from ..._types import Array
 from ..arrays import largest
-from ..versions import index_map, joined_mesh
+from ..versions import geometry_element, index_map, joined_mesh
 
 EDGE_TAGS = {"clamped": 1, "simply-supported": 2, "free": 3}
 HELD = ("clamped", "simply-supported")
@@ -46,7 +46,7 @@ class Torus:
         geometry = dmesh.create_geometry(
             index_map(comm, len(x)),
             np.arange(len(x), dtype=np.int32).reshape(-1, 3),
-            fem.coordinate_element(lagrange(2, 1).basix_element),
+            geometry_element(lagrange(2, 1).basix_element),
             x,
             (3 * original[:, None] + np.arange(3)).ravel(),
         )
