@@ -54,8 +54,11 @@ def create_matrix(form: fem.Form, comm: Comm, kind: str | None = None) -> PETSc.
     matrix = empty_matrix(comm, pattern, kind or "aij")
     if kind == "sbaij":  # for which DOLFINx reserves no room
         rows = matrix.getLocalSize()[0] // matrix.getBlockSize()
-        lengths = np.diff(pattern.graph[1][: rows + 1]).astype(PETSc.IntType)
-        matrix.setPreallocationNNZ((np.minimum(lengths, rows), lengths))
+        columns, starts = pattern.graph  # this rank's own columns come before its ghosts
+        row = np.repeat(np.arange(rows), np.diff(starts[: rows + 1]))
+        own, upper = columns[: len(row)] < rows, columns[: len(row)] >= row
+        counts = (np.bincount(row[kept], minlength=rows) for kept in (own & upper, ~own))
+        matrix.setPreallocationNNZ([count.astype(PETSc.IntType) for count in counts])
         matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
     return matrix
 
