@@ -144,6 +144,7 @@ def test_a_profile_that_is_stretched_or_lopsided_is_warned_of(tmp_path):
     ("written", "words"),
     [
         ({"header": "x,z"}, "its unit"),
+        ({"header": "x_nm,z_nm\n#DIV/0!,5"}, "line 2: '#DIV/0!' is not a finite number"),
         ({"step": lambda x: abs(x) < 80}, "not one step"),
         ({"step": lambda x: 0 * x, "noise": 1}, "not one step|fewer than three"),
         ({"step": lambda x: x > 0}, "fewer than three"),

@@ -125,6 +125,8 @@ def _is_data(line: str, separator: str, columns: dict[str, int]) -> bool:
     wanted = [cells[i] for i in sorted(columns.values()) if i < len(cells)]
     if wanted and is_number(wanted[0]):
         return True
+    if len(wanted) == 2 and wanted[0] and is_number(wanted[1]):
+        return True
     numeric = [cell for cell in wanted if is_number(cell) or re.match(r"[-+.,]*\d", cell)]
     return 2 * len(numeric) > len(columns) or numeric_separator(line) is not None
 
