@@ -58,11 +58,16 @@ def test_the_best_start_is_not_lost_to_the_error_of_a_coarse_mesh():
 
 
 @pytest.mark.thorough
-def test_a_target_that_only_lifting_and_sliding_can_make_gets_many_starts():
-    """A sheet that follows its substrate has no field that varies only along zigzag."""
-    square = {"shape": "rectangle", "size": "50 nm", "divisions": 20, "refine": False}
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_target_that_only_lifting_and_sliding_can_make_gets_many_starts(seed):
+    """A sheet that follows its substrate has no field that varies only along zigzag.
+
+    The best known design has a misfit of 0.518, and most random starts end at 0.8 or above.
+    """
+    square = {"shape": "rectangle", "size": "50 nm"}
     case = to_design("stripes", 2.4, domain=square, substrate={"placement": "pressed"})
-    assert design(case.replace(load={"pressure": "0 bar"})).verified_misfit < 0.6
+    case = case.replace(load={"pressure": "0 bar"}, design={"seed": seed})
+    assert design(case).verified_misfit < 1.01 * 0.518
 
 
 @pytest.mark.thorough

@@ -17,7 +17,7 @@ from .._types import Array
 from .gauss_newton import gauss_newton
 from .iterate import Iterate
 from .plan import SearchRound, start_count
-from .starts import drawn, lengthened
+from .starts import drawn, lengthened, paired
 from .surrogate import Surrogate
 from .work import Screened, Work
 
@@ -65,7 +65,7 @@ def screened(wanted: ControlSet, first: SearchRound, work: Work) -> list[Array]:
         count, many = most, replace(first, starts=most, margin=np.inf)
         controls, found = sifted(wanted, doubling(substrate.order, most), many, work, _STEPS)
     own, *random = drawn(wanted, _GUESSES * most if found[0].misfit > _POOR else 1)
-    random[::2] = [lengthened(wanted, x) for x in random[::2]]
+    random[::2] = [paired(wanted, x) for x in random[::2]]
     if found[0].misfit > _FLAT:
         return [own, *random]
     starts = ([own] * substrate.given + [wanted.adopt(controls, best.x) for best in found])[:count]

@@ -6,6 +6,8 @@ from .._controls.base import Control
 from .._controls.registry import ControlSet
 from .._types import Array
 
+_FAINT = 0.05  # what is left of the other waves, so that no symmetry keeps them from growing
+
 
 def drawn(controls: ControlSet, count: int) -> list[Array]:
     """The case's own values, then seeded ones."""
@@ -29,4 +31,19 @@ def lengthened(controls: ControlSet, x: Array) -> Array:
     assert controls.spectral is not None
     x, weights = x.copy(), controls.spectral.scale**2
     x[controls.slices[controls.spectral]] *= weights / np.sqrt(np.mean(weights**2))
+    return x
+
+
+def paired(controls: ControlSet, x: Array) -> Array:
+    """A random start with nearly all of its slope in two long waves.
+
+    A field that comes from sliding alone is so weak at first that a start with many waves wanders.
+    Two waves reach the best design several times as often.
+    """
+    assert controls.spectral is not None
+    x = lengthened(controls, x)
+    waves = x[controls.slices[controls.spectral]][: controls.spectral.labels.size].reshape(-1, 2)
+    slope = np.linalg.norm(waves)
+    waves[np.argsort(np.hypot(*waves.T))[:-2]] *= _FAINT
+    waves *= slope / np.linalg.norm(waves)
     return x
