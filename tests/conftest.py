@@ -35,7 +35,6 @@ THOROUGH = {
     "test_a_robust_design_beats_the_plain_one_under_its_errors",
     "test_a_goal_for_ripples_lets_no_other_target_be_met_by_an_unstable_sheet",
     "test_field_of_a_hidden_substrate_is_recovered_from_a_table",
-    "test_default_design_reaches_the_best_known_misfit[2-10-stripes]",
     "test_default_design_reaches_the_best_known_misfit[2-100-kagome]",
     "test_default_design_reaches_the_best_known_misfit[4-10-kagome]",
     "test_a_poor_fit_and_a_scan_of_something_else_are_said_to_be_so",

@@ -15,7 +15,7 @@ from graphene_pmf._surfaces.following import FollowingSheet
 
 # The best known continuum misfits, by order and amplitude.
 BEST = {
-    (2, 10): {"triangles": 0.401, "kagome": 0.400, "stripes": 0.352, "rhombus": 0.489},
+    (2, 10): {"triangles": 0.401, "kagome": 0.399, "stripes": 0.327, "rhombus": 0.489},
     (2, 100): {"kagome": 0.394},
     (4, 10): {"triangles": 0.306, "kagome": 0.312},
 }
@@ -47,7 +47,7 @@ def surface(result):
 def test_default_design_reaches_the_best_known_misfit(order, tesla, pattern):
     result = design(to_design(pattern, tesla, order))
     misfit = true_misfit(result)
-    assert misfit < BEST[order, tesla][pattern] * (1.03 if tesla == 10 else 1.06)
+    assert misfit < 1.01 * BEST[order, tesla][pattern]
     assert result.verified_misfit == pytest.approx(misfit, abs=0.02)
     assert result.summary["converged"] and result.summary["stable"]
 

@@ -17,13 +17,15 @@ from .._types import Array
 from .gauss_newton import gauss_newton
 from .iterate import Iterate
 from .plan import SearchRound, start_count
-from .starts import drawn, lengthened, paired
+from .starts import drawn, lengthened, sparse
 from .surrogate import Surrogate
 from .work import Screened, Work
 
 # Fresh starts at each order of the screen, and how many go on to the next.
 _FRESH = {2: 64, 4: 40, 8: 8, 16: 0, 32: 0}
 _CARRIED = {2: 16, 4: 12, 8: 4, 16: 2, 32: 1}
+# Fresh starts for B alone, which is cheap. As few as one in thirty lead to the best minimum.
+_CHEAP = {2: 128, 3: 80, 4: 64}
 # Above this order, fresh starts never win if the lower orders have got below this misfit. Nor do
 # those lower orders gain from more than this many.
 _HIGH_ORDER, _SETTLED, _ON_THE_WAY = 5, 0.5, 40
@@ -65,7 +67,7 @@ def screened(wanted: ControlSet, first: SearchRound, work: Work) -> list[Array]:
         count, many = most, replace(first, starts=most, margin=np.inf)
         controls, found = sifted(wanted, doubling(substrate.order, most), many, work, _STEPS)
     own, *random = drawn(wanted, _GUESSES * most if found[0].misfit > _POOR else 1)
-    random[::2] = [paired(wanted, x) for x in random[::2]]
+    random[::2] = [sparse(wanted, lengthened(wanted, x), 2) for x in random[::2]]
     if found[0].misfit > _FLAT:
         return [own, *random]
     starts = ([own] * substrate.given + [wanted.adopt(controls, best.x) for best in found])[:count]
@@ -93,10 +95,14 @@ def sifted(
         if plain and (sieves[-1].stage.order or 0) > _HIGH_ORDER:
             settled = (stage.order or 0) > _HIGH_ORDER and found[0].misfit < _SETTLED
             fresh = 0 if settled else min(fresh, _ON_THE_WAY)
-        starts = [controls.adopt(earlier, best.x) for best in found]
-        starts += [controls.pack(_fresh(random)) for _ in range(fresh)]
-        if plain:
-            starts[len(found) :: 2] = [lengthened(controls, x) for x in starts[len(found) :: 2]]
+        elif plain:
+            fresh = _CHEAP.get(stage.order or 0, fresh)
+        new = [controls.pack(_fresh(random)) for _ in range(fresh)]
+        if plain:  # each kind of start finds minima that the others miss
+            new[0::4] = [lengthened(controls, x) for x in new[0::4]]
+            new[1::4] = [sparse(controls, x, 1) for x in new[1::4]]
+            new[2::4] = [sparse(controls, x, 2) for x in new[2::4]]
+        starts = [controls.adopt(earlier, best.x) for best in found] + new
         care = 0.1 if plain and stage == sieves[-1].stage and stage.order in _PLATEAUS else 1.0
         found = _minima(surrogate, starts, 2e-3 * care, work, steps)[:kept]
     reach = found[0].value + 2 * margin * surrogate.norm

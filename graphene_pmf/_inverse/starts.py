@@ -6,7 +6,7 @@ from .._controls.base import Control
 from .._controls.registry import ControlSet
 from .._types import Array
 
-_FAINT = 0.05  # what is left of the other waves, so that no symmetry keeps them from growing
+_FAINT = 0.1  # what is left of the other waves, so that no symmetry keeps them from growing
 
 
 def drawn(controls: ControlSet, count: int) -> list[Array]:
@@ -34,16 +34,16 @@ def lengthened(controls: ControlSet, x: Array) -> Array:
     return x
 
 
-def paired(controls: ControlSet, x: Array) -> Array:
-    """A random start with nearly all of its slope in two long waves.
+def sparse(controls: ControlSet, x: Array, count: int) -> Array:
+    """A random start with nearly all of its slope in its `count` largest waves.
 
-    A field that comes from sliding alone is so weak at first that a start with many waves wanders.
-    Two waves reach the best design several times as often.
+    Many of the best designs are one or two large waves with small corrections, and a start with
+    every wave seldom leads to them.
     """
     assert controls.spectral is not None
-    x = lengthened(controls, x)
+    x = x.copy()
     waves = x[controls.slices[controls.spectral]][: controls.spectral.labels.size].reshape(-1, 2)
     slope = np.linalg.norm(waves)
-    waves[np.argsort(np.hypot(*waves.T))[:-2]] *= _FAINT
+    waves[np.argsort(np.hypot(*waves.T))[:-count]] *= _FAINT
     waves *= slope / np.linalg.norm(waves)
     return x
