@@ -88,6 +88,21 @@ def test_stripes_that_the_surrogate_misjudges(nm, angle, order, bar, tesla, best
     assert true_misfit(design(case)) < 1.01 * best
 
 
+@pytest.mark.thorough
+def test_a_runner_up_wins_if_the_coarse_mesh_flattered_the_winner():
+    """A steep start has 0.39 on the coarsest mesh, and 0.45 in truth."""
+    case = to_design("rhombus", design={"controls": ["substrate", "zigzag_angle"]})
+    assert design(case).verified_misfit < 1.01 * 0.423
+
+
+@pytest.mark.thorough
+def test_a_start_that_gains_far_more_than_the_surrogate_foresaw_is_not_left_alone():
+    """The surrogate's best is 0.92, which ends at 0.79. The earlier releases reach 0.763."""
+    case = to_design("rhombus", 14, domain={"size": "12 nm"}, sheet={"zigzag_angle": "30 deg"})
+    case = case.replace(substrate={"placement": "pressed"}, load={"pressure": "30 bar"})
+    assert true_misfit(design(case)) < 1.01 * 0.763
+
+
 def test_micrometre_cell_does_as_well_as_the_papers():
     case = to_design(tesla=0.5, domain={"size": "1 um"}, load={"pressure": "0 Pa"})
     assert true_misfit(design(case)) < 1.03 * 0.400

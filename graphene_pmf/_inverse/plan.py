@@ -1,7 +1,9 @@
 """The rounds of a search: many starts on a cheap problem first, and fewer on each harder one."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +24,9 @@ _HOPELESS = 0.2  # and one above which the limit on strain, not the target, sets
 _GAP = 1.15
 _HARD_STRAIN, _HARD_OPENING = 0.064, 0.28  # those of the paper's designs for 100 T
 _EASY = 0.2  # a hardness below which the surrogate matches the plate
+# A gain in misfit beyond the surrogate's minimum that shows sliding to make much of the field. The
+# plate's best minimum is then seldom near the surrogate's.
+_SURPRISE = 0.05
 _ROUGH_STEPS = {"gauss-newton": 12, "l-bfgs-b": 60}  # enough to tell which start leads where
 _SURVIVORS = 0.6  # the share of the starts that goes on to the next amplitude
 # The surrogate has dozens of minima within 2 % of its best, and any may be the plate's best.
@@ -115,6 +120,14 @@ def plan(controls: ControlSet, guessing: bool = False) -> list[SearchRound]:
     elif len(rounds) == 1 and design.starts is None:  # one solve each picks half of the starts
         rounds.insert(0, SearchRound(rounds[0].fidelity, 2 * count, 0))
     return [*rounds, replace(finish, starts=_FINALISTS, ratio=_CLOSE)]
+
+
+def misjudged(controls: ControlSet, fidelity: Fidelity, history: Sequence[dict[str, Any]]) -> bool:
+    """Whether a search that relied on the surrogate gained so much after it that it should not."""
+    setup = controls.setup
+    if not fidelity.gentle or MASKS.holds(setup) or len(setup.case.target) > 1 or not history:
+        return False
+    return bool(history[0]["misfit"] - history[-1]["misfit"] > _SURPRISE)
 
 
 def _tournament(rough: SearchRound, design: Design) -> list[SearchRound]:

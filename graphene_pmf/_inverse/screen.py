@@ -66,12 +66,18 @@ def screened(wanted: ControlSet, first: SearchRound, work: Work) -> list[Array]:
     if steep and most > count:
         count, many = most, replace(first, starts=most, margin=np.inf)
         controls, found = sifted(wanted, doubling(substrate.order, most), many, work, _STEPS)
-    own, *random = drawn(wanted, _GUESSES * most if found[0].misfit > _POOR else 1)
-    random[::2] = [sparse(wanted, lengthened(wanted, x), 2) for x in random[::2]]
+    own, *random = guessed(wanted, most) if found[0].misfit > _POOR else drawn(wanted, 1)
     if found[0].misfit > _FLAT:
         return [own, *random]
     starts = ([own] * substrate.given + [wanted.adopt(controls, best.x) for best in found])[:count]
     return starts if first.fidelity.gentle else starts + random[count - 1 :]
+
+
+def guessed(controls: ControlSet, count: int) -> list[Array]:
+    """The case's own start and random ones, for a search that would otherwise have `count`."""
+    starts = drawn(controls, _GUESSES * count)
+    starts[1::2] = [sparse(controls, lengthened(controls, x), 2) for x in starts[1::2]]
+    return starts
 
 
 def sifted(

@@ -18,8 +18,8 @@ from .iterate import CARRIED, CONVERGED, Iterate
 from .lbfgs import lbfgs
 from .mask_search import masks_found
 from .objective import Fidelity, TapedObjective
-from .plan import SearchRound, is_screened, plan
-from .screen import DISTINCT, screened
+from .plan import SearchRound, is_screened, misjudged, plan
+from .screen import DISTINCT, guessed, screened
 from .starts import drawn
 from .work import Work
 
@@ -47,17 +47,31 @@ class Search:
         self._rounds, self._failure = 0, "as the checkpoint records"
         self._objective: TapedObjective | None = None
 
-    def best(self, controls: ControlSet) -> tuple[SearchRound, Candidate]:
-        """The last round, and its winner."""
+    def best(self, controls: ControlSet) -> tuple[SearchRound, list[Candidate]]:
+        """The last round, and the candidates after it, with its winner first."""
         rounds = plan(controls)
         if carried := self.journal.last(CARRIED):
-            rounds, candidates = rounds[-1:], [Candidate("0", rounds[-1].fidelity, carried)]
-        else:
-            candidates = self._starts(rounds[0])
-            rounds = plan(controls, guessing=len(candidates) > rounds[0].starts)
+            last = rounds[-1]
+            return last, self._through([last], [Candidate("0", last.fidelity, carried)])
+        starts = self._starts(rounds[0])
+        rounds = plan(controls, guessing=len(starts) > rounds[0].starts)
+        found = self._through(rounds, starts)
+        if not misjudged(controls, found[0].fidelity, found[0].history) or self.work.stopped_by:
+            return rounds[-1], found
+        rounds = plan(controls, guessing=True)
+        first = rounds[0].fidelity
+        random = guessed(first.controls(self.setup), rounds[0].starts)[len(found) :]
+        guesses = [Candidate(f"guess {i}", first, Iterate(x)) for i, x in enumerate(random)]
+        again = self._through(rounds, found + guesses)
+        finished = again[0].fidelity is rounds[-1].fidelity
+        return rounds[-1], again if finished and again[0].step.value < found[
+            0
+        ].step.value else found
+
+    def _through(self, rounds: list[SearchRound], candidates: list[Candidate]) -> list[Candidate]:
         for round_ in (replace(rounds[0], starts=len(candidates)), *rounds[1:]):
             candidates = self.run(round_, candidates)
-        return rounds[-1], candidates[0]
+        return candidates
 
     def _starts(self, first: SearchRound) -> list[Candidate]:
         fidelity, controls = first.fidelity, first.fidelity.controls(self.setup)

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -30,6 +31,7 @@ _SLACK = 1.01  # the most by which a limit may be passed
 _ATTEMPTS = 6
 _OVERDONE = 0.8, 0.97  # a limited design that ends in this range of its limit may aim higher again
 _MOST_REFINEMENTS = 2
+_RIVALS = 6  # runners-up that get a solve on a finer mesh; several may share the winner's fault
 _LOWERING_SPACING = 0.36  # nm between nodes, which just resolves the true adhesion
 _GENTLER = 0.8  # of the peeling energy, after a lowered sheet has failed to line a design
 
@@ -56,16 +58,18 @@ class VerifiedDesign:
     resolved: bool  # whether it bears out what the optimiser saw, and what the result shows
 
 
-def settle(search: Search, last: SearchRound, best: Candidate) -> VerifiedDesign:
+def settle(search: Search, last: SearchRound, candidates: list[Candidate]) -> VerifiedDesign:
     """The best design that holds on the finer mesh, with its states. Collective."""
-    verified = _mended(search, last, best)
+    verified = _mended(search, last, *candidates)
     states = verified.states or _solved(search, verified.candidate.fidelity, verified.x, 0)
     if states is None:
         raise SolveError("the checkpoint's design does not hold; run without --resume")
     return replace(verified, states=states)
 
 
-def _mended(search: Search, last: SearchRound, best: Candidate) -> VerifiedDesign:
+def _mended(
+    search: Search, last: SearchRound, best: Candidate, *rivals: Candidate
+) -> VerifiedDesign:
     """Verify the design, and minimise again for as long as that finds fault with it.
 
     Where a limit is passed, the minimisation aims lower by as much. Where the two meshes disagree,
@@ -103,6 +107,8 @@ def _mended(search: Search, last: SearchRound, best: Candidate) -> VerifiedDesig
         last = replace(last, fidelity=fidelity, starts=1)
         try:
             best = search.run(last, [best])[0]
+            if refine and refinements == 1:
+                best = _challenged(search, last, best, rivals)
         except SolveError:
             break
 
@@ -116,6 +122,21 @@ def _mended(search: Search, last: SearchRound, best: Candidate) -> VerifiedDesig
             _score(v.findings) - AGREEMENT * np.log2(v.candidate.fidelity.resolution.effective)
         ),
     )
+
+
+def _challenged(
+    search: Search, last: SearchRound, best: Candidate, rivals: Sequence[Candidate]
+) -> Candidate:
+    """The winner, or a runner-up that only lost because the coarser mesh flattered the winner."""
+    ahead = [c for c in rivals if c.fidelity.fraction == 1 and c.step.value < best.step.value]
+    if not ahead or search.work.stopped_by:
+        return best
+    ranking = replace(last, starts=_RIVALS, iterations=0, ratio=np.inf)
+    try:
+        rival = search.run(last, search.run(ranking, ahead))[0]
+    except SolveError:
+        return best
+    return rival if rival.fidelity is last.fidelity and rival.step.value < best.step.value else best
 
 
 def _retreat(
