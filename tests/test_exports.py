@@ -219,6 +219,17 @@ def test_masks_for_a_wanted_surface_are_narrower_by_the_bias_and_shallower_by_th
     assert masks.layers[0].bounds == (105, 0, 295, 400) and step == pytest.approx(0.8)
 
 
+@pytest.mark.parametrize("levels", [2, 8])
+@pytest.mark.parametrize("height", [50, -50])
+def test_masks_of_a_pillar_or_a_hole_keep_its_height(levels, height):
+    def feature(points):
+        return height / 2 * (1 + np.tanh((100 - np.hypot(*(points - 300).T)) / 10))[:, None]
+
+    raster = Raster.over(Frame.box((0, 0), (600, 600), True), 2, (1, 1), True)
+    _, step, top = etch.Etch.cut(feature, raster, levels, Process(resolution="20 nm"), undo=False)
+    assert (step * (levels - 1), top) == pytest.approx((50, max(height, 0)), abs=1e-4)
+
+
 def test_an_inverted_bitmap_is_the_negative(tmp_path):
     images = []
     for invert in False, True:

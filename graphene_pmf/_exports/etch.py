@@ -19,6 +19,7 @@ from .._types import Field
 from .height_map import Raster
 
 _MUCH_WORSE = 0.03  # of misfit, if it is also a fifth more
+_FLAT = 0.01  # of the relief; a sine has an eighth of its area this near to its top or its floor
 MAX_FEATURES = 200  # resolutions along a side
 _LONGER = 1.45  # times the shortest wave that a rounding leaves: a Gaussian leaves a fifth of that
 
@@ -36,10 +37,15 @@ class Etch(NamedTuple):
     ) -> "Etch":
         """Equally spaced heights, each in the middle of its share of a smooth surface's range.
 
+        A surface that is mostly flat top and floor, as pillars and holes are, keeps its full depth.
         With `undo` the surface is what should come out, so bias and depth ratio are taken off.
         """
         heights = raster.corners(surface) / (process.depth_ratio if undo else 1)
-        high, step = heights.max(), np.ptp(heights) / levels
+        low, high = heights.min(), heights.max()
+        if np.mean(np.minimum(heights - low, high - heights) < _FLAT * (high - low)) > 0.5:
+            beyond = (high - low) / (levels - 1) / 2
+            low, high = low - beyond, high + beyond
+        step = (high - low) / levels
         x, y = (np.arange(raster.pixels[k] + 1) * raster.step[k] for k in (0, 1))
         rules = process.min_line or 0.0, -process.bias * undo, raster.repeats
         masks = Masks.drawn(
