@@ -53,6 +53,16 @@ def test_an_exported_image_gives_the_same_field(kind, solved, tmp_path):
     assert np.linalg.norm(again.fields["B_T"] - field) < 0.02 * np.linalg.norm(field)
 
 
+@pytest.mark.parametrize("kind", ["gsf", "tiff", "png"])
+def test_an_exported_period_that_is_read_as_a_scan_is_warned_of(kind, solved, tmp_path):
+    assert run("export", solved, "--format", kind, "--pixel", "0.1 nm", "--out", tmp_path) == 0
+    case = graphene_pmf.load_result(solved).case.replace(substrate=None)
+    for periodic in False, True:
+        image = {"file": tmp_path / f"substrate.{kind}", "periodic": periodic}
+        warnings = graphene_pmf.check(case.replace(substrate=image))["warnings"]
+        assert any("holds whole periods" in text for text in warnings) != periodic
+
+
 def test_many_levels_leave_only_the_blur_and_few_leave_more(solved, tmp_path):
     facts = {}
     for levels in (2, 200):

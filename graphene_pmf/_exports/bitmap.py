@@ -29,7 +29,8 @@ def write_bitmap(path: Path, substrate: Substrate) -> Written:
     image = Image.fromarray(np.tile(255 - grey if invert else grey, raster.tiles[::-1]))
     scale = {"z_offset_nm": low + invert * depth, "z_step_nm": (-depth if invert else depth) / 255}
     text = PngImagePlugin.PngInfo()
-    text.add_text("Description", json.dumps({"size_nm": raster.size.tolist()} | scale))
+    placing = {"size_nm": raster.size.tolist(), "periodic": raster.repeats}
+    text.add_text("Description", json.dumps(placing | scale))
     # The files hold pixels per metre in 31 bits. Pixels that are too small for that get no scale.
     per_metre = 1e9 / raster.step
     scaled = per_metre.max() < _MOST_PER_METRE

@@ -21,6 +21,7 @@ def write_gsf(path: Path, substrate: Substrate) -> Written:
     entries = {"XRes": image.shape[1], "YRes": image.shape[0], "XReal": width, "YReal": height}
     entries |= {"XOffset": left, "YOffset": bottom}
     entries |= {"XYUnits": "m", "ZUnits": "m", "Title": "Height"}
+    entries |= {"Periodic": "true"} if raster.repeats else {}
     header = "Gwyddion Simple Field 1.0\n" + "".join(f"{k} = {v}\n" for k, v in entries.items())
     with path.open("wb") as file:
         file.write(header.encode() + bytes(4 - len(header) % 4))
@@ -39,7 +40,7 @@ def write_tiff(path: Path, substrate: Substrate) -> Written:
         path,
         np.tile(grey, raster.tiles[::-1]),
         photometric="minisblack",
-        description=json.dumps(scale),
+        description=json.dumps(scale | {"periodic": raster.repeats}),
         # Pixels per centimetre, which the tag holds as a ratio of 32-bit integers.
         resolution=tuple(np.minimum(1e7 / raster.step, 2**32 - 1).tolist()),
         resolutionunit="CENTIMETER",

@@ -28,6 +28,8 @@ def read_gsf(file: MapFile) -> HeightMap:
     (values,) = raw_frames(file.path, len(header) // 4 * 4 + 4, "<f4", 1, shape)
     size = _size(sides, keys.get("XYUnits", "")) if len(sides) == 2 else None
     file.choose([(keys.get("Title", ""), keys.get("ZUnits", ""))])
+    if keys.get("Periodic") == "true":
+        file.holds_whole_periods()
     return file.height_map("Gwyddion Simple Field", values, size)
 
 

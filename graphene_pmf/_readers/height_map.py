@@ -59,6 +59,14 @@ class MapFile:
         self.unit = channels[heights[self.channel]][1]
         return heights[self.channel]
 
+    def holds_whole_periods(self) -> None:
+        """Note that an export says so, unless the case knows it or uses only a part."""
+        if not (self.spec.periodic or self.spec.crop):
+            self.notes.append(
+                f"{self.path} holds whole periods of an exported cell, but is read as a measured "
+                "scan, and may lie shifted under the domain; set substrate.periodic = true"
+            )
+
     def height_map(
         self, format: str, values: Array, size: Sequence[float] | None, unit: float | None = None
     ) -> HeightMap:

@@ -45,6 +45,8 @@ def grey_map(file: MapFile, format: str, values: Array, description: str) -> Hei
         heights = float(keys["z_offset_nm"]) + float(keys["z_step_nm"]) * values
     except (ValueError, KeyError, TypeError):
         return file.height_map(format, values, None)
+    if keys.get("periodic"):
+        file.holds_whole_periods()
     if file.spec.unit:
         file.notes.append(f"substrate.unit has no effect, since {file.path} has a scale; remove it")
     return file.height_map(format, heights, (width, height), unit=1.0)
