@@ -127,6 +127,14 @@ def test_the_uncertainty_of_a_drums_frequencies_covers_their_error():
     assert 1 < ratios.min() < ratios.max() < 3 and found["warnings"] == []
 
 
+def test_a_good_design_with_friction_is_not_said_to_be_far_above_its_floor():
+    case = to_design(tesla=0.4, domain={"size": "400 nm", "divisions": 12, "refine": False})
+    case = case.replace(substrate={"shear_strength": "1.64 MPa"}, design={"starts": 1})
+    result = design(case)
+    assert result.verified_misfit > pmf.check(case)["target"]["misfit_floor"] + 0.15
+    assert result.verified_misfit < 0.45 and not warned(result, "misfit floor")
+
+
 def test_a_design_far_above_its_floor_is_warned_of():
     case = to_design(domain={"divisions": 12, "refine": False}, design={"starts": 1})
     result = design(case.replace(design={"regularization": 0.3}))

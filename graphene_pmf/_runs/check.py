@@ -132,7 +132,7 @@ def _substrate(setup: PreparedCase, controls: ControlSet) -> dict[str, Any] | No
 
 
 def target_report(
-    setup: PreparedCase, index: int, controls: ControlSet
+    setup: PreparedCase, index: int, controls: ControlSet, allowance: Allowance | None = None
 ) -> tuple[dict[str, Any], list[str]]:
     """What was read of a target and its misfit floor; and a warning if the angle sets the floor."""
     spec, target = setup.case.target[index], setup.targets[index]
@@ -141,7 +141,7 @@ def target_report(
         return read, []
     modes = controls.fourier.modes if controls.fourier else None
     angle = setup.case.sheet.zigzag_angle
-    allowance = Allowance.of(setup.sheet, setup.case.substrate, setup.scales().strain)
+    allowance = allowance or Allowance.of(setup.sheet, setup.case.substrate, setup.scales().strain)
     floor = misfit_floor(target.values, setup.frame, angle, modes, allowance)
     if target.weight:  # a bound only: what cannot be made may be put where it counts least
         weight = target.weight(setup.samples(96))

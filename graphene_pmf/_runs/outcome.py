@@ -19,6 +19,7 @@ from .._outputs.result import Result
 from .._parallel import world
 from .._quantities.simulation import Simulation
 from .._setup.operating_points import OperatingPoint, operating_points
+from .._targets.spectrum import Allowance
 from .._types import Array
 from .._units import format_quantity
 from .assessment import assess
@@ -114,6 +115,8 @@ def _shortfalls(result: Result, controls: ControlSet, limited: bool) -> Iterator
             continue
         report, remarks = target_report(setup, i, controls)
         floor = report.get("misfit_floor")
+        # Friction lowers the bound, but a good design still ends near that of a sliding sheet.
+        likely = target_report(setup, i, controls, Allowance())[0].get("misfit_floor", np.inf)
         if misfit > _POOR:
             yield from remarks
         remedies = {
@@ -121,11 +124,12 @@ def _shortfalls(result: Result, controls: ControlSet, limited: bool) -> Iterator
             "use a finer process.resolution or more process.levels": setup.case.process,
             "lower design.regularization": setup.case.design.changes("regularization"),
             "raise design.starts": not limited,
-            "give it more design.controls or a higher substrate.order": True,
+            "raise substrate.order": controls.spectral,
+            "give it more design.controls": True,
         }
         how = ", or ".join(remedy for remedy, applies in remedies.items() if applies)
         name = "the target" if len(setup.targets) == 1 else f"target {i + 1}"
-        if floor is not None and misfit > floor + _FAR:
+        if misfit > likely + _FAR:
             yield (
                 f"the design misses {name} by {misfit:.3f}, far above the misfit floor of "
                 f"{floor:.3f}; {how}"
