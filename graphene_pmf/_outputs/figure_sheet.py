@@ -43,7 +43,7 @@ def sheet_figure(result: Result) -> Page:
     figure.suptitle(title + grey * bool(margin.any()), fontsize=12)
     for line, caveat in enumerate(reversed(scan_caveats(result))):
         figure.text(0.01, 0.01 + 0.025 * line, f"Caution: {caveat}.", fontsize=9, color="0.3")
-    bar = figure.add_axes((0.88, 0.2, 0.022, 0.6))
+    bar = figure.add_axes((0.85, 0.2, 0.022, 0.6))
     label = f"{main.label} ({main.unit}){averaging(result, main)}"
     figure.colorbar(ScalarMappable(scale, DIVERGING), cax=bar, label=label, extend=ends)
     return figure
