@@ -39,7 +39,6 @@ $(LAMMPS)/bin/lmp: | install
 
 accuracy: install $(LAMMPS)/bin/lmp
 	$(BIN)/python benchmarks/accuracy.py
-	$(BIN)/python benchmarks/accuracy_search.py
 	$(BIN)/python benchmarks/accuracy_contact.py
 	$(BIN)/python benchmarks/accuracy_uncertainty.py
 	$(BIN)/python benchmarks/accuracy_masks.py
@@ -52,3 +51,4 @@ accuracy: install $(LAMMPS)/bin/lmp
 	$(BIN)/python benchmarks/accuracy_buckled.py
 	$(BIN)/python benchmarks/accuracy_measured.py
 	$(BIN)/python benchmarks/accuracy_atoms.py $(LAMMPS)/bin/lmp
+	$(BIN)/python benchmarks/accuracy_search.py

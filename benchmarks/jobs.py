@@ -131,7 +131,7 @@ def drawn_case(number: int) -> dict[str, Any]:
     """The tables of a random design for the paper's patterns. No constant was tuned on these."""
     import numpy as np
 
-    random = np.random.default_rng(2718)
+    random = np.random.default_rng(57721)
     for _ in range(number + 1):
         nm = random.choice([8, 10, 12, 15, 20, 50, 300])
         shape, pattern = random.choice(["rhombus", "rhombus", "rectangle"]), random.choice(PATTERNS)

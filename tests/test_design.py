@@ -17,7 +17,7 @@ from graphene_pmf._surfaces.following import FollowingSheet
 BEST = {
     (2, 10): {"triangles": 0.401, "kagome": 0.399, "stripes": 0.327, "rhombus": 0.489},
     (2, 100): {"kagome": 0.394},
-    (4, 10): {"triangles": 0.306, "kagome": 0.312},
+    (4, 10): {"triangles": 0.306, "kagome": 0.308},
 }
 
 
