@@ -63,10 +63,9 @@ class Search:
         random = guessed(first.controls(self.setup), rounds[0].starts)[len(found) :]
         guesses = [Candidate(f"guess {i}", first, Iterate(x)) for i, x in enumerate(random)]
         again = self._through(rounds, found + guesses)
-        finished = again[0].fidelity is rounds[-1].fidelity
-        return rounds[-1], again if finished and again[0].step.value < found[
-            0
-        ].step.value else found
+        if again[0].fidelity is rounds[-1].fidelity and again[0].step.value < found[0].step.value:
+            found = again
+        return rounds[-1], found
 
     def _through(self, rounds: list[SearchRound], candidates: list[Candidate]) -> list[Candidate]:
         for round_ in (replace(rounds[0], starts=len(candidates)), *rounds[1:]):
