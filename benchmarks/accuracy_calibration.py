@@ -1,9 +1,4 @@
-"""Calibration, for docs/accuracy.md. The exit status is 1 if a figure misses its limit.
-
-A tip of radius R adds R s²/2 to the height where the slope is s. Nothing in a scan tells that from
-the sample's own shape, so the fit takes it for the process without getting worse. On a gentle
-relief the errors of depth and resolution that it causes offset each other.
-"""
+"""Calibration, for docs/accuracy.md. The exit status is 1 if a figure misses its limit."""
 
 import sys
 import tempfile
@@ -11,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from accuracy import MISSED, held, row  # which puts the tests on the path
-from made import MADE, MASK_CASE, SMALL, TUTORIAL, cleanroom, true_misfit
+from made import MADE, MASK_CASE, SMALL, TUTORIAL, cleanroom, seen_by, true_misfit
 from scipy import ndimage
 from tutorials import save_files
 
@@ -23,19 +18,6 @@ TRIALS = 50
 def sample_of(result: pmf.Result, folder: Path, process: dict[str, float]) -> tuple:
     pmf.export(result, folder / "export", format="gds")
     return cleanroom.make(folder / "export", **process)
-
-
-def seen_by(sample: tuple, radius: float) -> tuple:
-    """The sample as a tip of this radius traces it. A paraboloid acts along each axis in turn."""
-    size, waves = sample
-    counts = np.ceil(size).astype(int)
-    axes = (np.arange(count) * side / count for count, side in zip(counts, size, strict=True))
-    heights = cleanroom.heights(sample, np.stack(np.meshgrid(*axes), axis=-1))
-    for axis, pixel in enumerate((size / counts)[::-1]):
-        tip = np.expand_dims(-((pixel * np.arange(-60, 61)) ** 2) / (2 * radius), 1 - axis)
-        heights = ndimage.grey_dilation(heights, structure=tip, mode="wrap")
-    orders = (np.arange(-count, count + 1) for count in waves.shape)
-    return size, np.fft.fft2(heights, norm="forward")[np.ix_(*orders)]
 
 
 def fitted(summary: dict) -> str:
@@ -53,7 +35,7 @@ def loop(folder: Path) -> None:
         heights = cleanroom.scan(seen_by(sample, radius) if radius else sample)
         found = pmf.calibrate(first, cleanroom.save(folder / "scan.txt", heights))
         second = sample_of(pmf.design(found.case, progress=False), folder, cleanroom.WRONG)
-        misfit = held(true_misfit(second), 0.06 if radius <= 30 else 0.2, ".3f")
+        misfit = held(true_misfit(second), 0.06, ".3f")
         row(f"tip of {radius} nm", fitted(found.summary), misfit)
 
 

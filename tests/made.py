@@ -5,12 +5,13 @@ import sys
 import numpy as np
 import tutorials
 from collocation import Collocation
+from scipy import ndimage
 
 import graphene_pmf as pmf
 
 TUTORIAL = tutorials.FOLDER / "mask.md"
 sys.path.insert(0, str(tutorials.FOLDER))
-import cleanroom  # noqa: E402, F401
+import cleanroom  # noqa: E402
 
 # A mask with no symmetry, what a cleanroom makes of it, and a small scan.
 ROWS = [[1, 0, 0.5, 0.2], [0, 1, 0.4, -0.3], [2, 1, 0.3, 0.1], [1, -1, 0.2, 0.3]]
@@ -21,6 +22,19 @@ MASK_CASE = pmf.Case(
 )
 MADE = {"depth_ratio": 0.9, "bias": -12.0, "resolution": 135.0}
 SMALL = {"width": 1200, "pixels": 64, "noise": 0.05}
+
+
+def seen_by(sample: tuple, radius: float) -> tuple:
+    """The sample as a tip of this radius traces it. A paraboloid acts along each axis in turn."""
+    size, waves = sample
+    counts = np.ceil(size).astype(int)
+    axes = (np.arange(count) * side / count for count, side in zip(counts, size, strict=True))
+    heights = cleanroom.heights(sample, np.stack(np.meshgrid(*axes), axis=-1))
+    for axis, pixel in enumerate((size / counts)[::-1]):
+        tip = np.expand_dims(-((pixel * np.arange(-60, 61)) ** 2) / (2 * radius), 1 - axis)
+        heights = ndimage.grey_dilation(heights, structure=tip, mode="wrap")
+    orders = (np.arange(-count, count + 1) for count in waves.shape)
+    return size, np.fft.fft2(heights, norm="forward")[np.ix_(*orders)]
 
 
 def true_misfit(sample):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tutorials
-from made import MADE, MASK_CASE, ROWS, SMALL, TUTORIAL, cleanroom, true_misfit
+from made import MADE, MASK_CASE, ROWS, SMALL, TUTORIAL, cleanroom, seen_by, true_misfit
 
 import graphene_pmf as pmf
 from graphene_pmf._cli import main
@@ -83,6 +83,21 @@ def test_another_rounding_and_the_other_tone_are_recognised(drawn, tmp_path):
     assert found.case.process.rounding == "reflow"
     rounding, tone = found.summary["warnings"]
     assert 'look like "reflow"' in rounding and "upside down" in tone
+
+
+@pytest.mark.parametrize("radius", [30, 100])
+def test_a_blunt_tip_is_told_from_the_process(drawn, tmp_path, radius):
+    sample = seen_by(cleanroom.make(drawn[1], **MADE), radius)
+    found = calibrated(drawn[0], tmp_path, cleanroom.scan(sample, **SMALL)).summary
+    assert_recovered(found, MADE)
+    assert found["scan"]["tip_radius_nm"] == pytest.approx(radius, abs=0.15 * radius + 10)
+    assert found["warnings"] == []
+
+
+def test_a_tip_that_could_be_a_coating_is_warned_of(drawn, tmp_path):
+    sample = seen_by(cleanroom.make(drawn[1], **MADE), 400)
+    (warning,) = calibrated(drawn[0], tmp_path, cleanroom.scan(sample, **SMALL)).summary["warnings"]
+    assert "down to a tip" in warning
 
 
 def test_a_poor_fit_and_a_scan_of_something_else_are_said_to_be_so(drawn, tmp_path):

@@ -41,7 +41,7 @@ class Calibration:
             figure.colorbar(image, label="height (nm)", extend="both", shrink=0.85)
             axes.set(title=title, xlabel=f"x ({unit})", ylabel=f"y ({unit})")
         figure.suptitle("   ·   ".join(f"{label} {text}" for label, text in rows[:-3]), size=10)
-        note = "The scan is shown without its tilt, bow and line offsets."
+        note = "The scan is shown without its tilt, bow, line offsets and tip shape."
         caption(figure, f"{note} Left over: {rows[-1][1]}.", self.summary["warnings"])
         return figure
 

@@ -33,6 +33,7 @@ _ROUNDINGS = "gaussian", "reflow", "coating"
 _PERFECT, _POOR, _FOREIGN = 0.005, 0.15, 0.5
 _VAGUE = 0.02  # of the resolution: an error of the bias past which a small change is not believed
 _MATTERS = 0.1  # a share of B, or of the pixels, that is worth a warning
+_BLUNT = 0.03  # a share of the relief that would spoil a mask if it were a coating and not the tip
 _USUAL_SCALE, _USUAL_DEPTH = 1.05, 1.5  # factors by which a scanner and an etch may be off
 
 
@@ -235,6 +236,8 @@ def _placement(fit: Fit, scan: MapRegion, frame: Frame) -> dict[str, Any]:
         "scale": scale.tolist(),
         "skew_deg": float(np.degrees(np.arcsin(a * c + b * d))),
         "tilt": np.linalg.lstsq(plane, (scan.heights - fit.relief)[known])[0][:2].tolist(),
+        "tip_radius_nm": fit.tip_radius,
+        "tip_share": fit.tip_share,
         "left_over_nm": fit.variance(fit.rest) ** 0.5,
         "ignored": float(1 - known.sum() / np.isfinite(fit.relief).sum()),
     }
@@ -255,6 +258,10 @@ def _warnings(summary: dict[str, Any], stated: Process) -> list[str]:
         f'the steps look like "{kind}" and not like "{stated.rounding}", so the new case says '
         "that. Check it against how the sample was made; a blunt tip looks like a coating": kind
         not in ("measured", stated.rounding),
+        f"the fit puts {scan['tip_share']:.0%} of the relief down to a tip of radius "
+        f"{scan['tip_radius_nm']:.0f} nm, and leaves that out of the process. If the tip was "
+        'sharper, the sample is coated: set process.rounding = "coating" and calibrate a new '
+        "result": scan["tip_share"] > _BLUNT and kind != "coating",
         "the scan is the design upside down, so the other tone was etched or the heights have the "
         "wrong sign. B is nearly the same, so make the next one alike": scan["inverted"],
         f"the scan is {wider:.3g} times as wide as the design, which is taken as the ruler; check "

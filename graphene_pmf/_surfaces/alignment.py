@@ -22,6 +22,7 @@ _FIRST, _LAST = (48, 32), (12, 40)
 # inverted relief, a mirror image, and half a turn.
 _HANDICAPS = 0.05, 0.002, 0.001
 _ALONG_LINES = 0.9  # with more of its variance along the scan lines, a relief hides their offsets
+_TIP = 30.0  # nm: how blunt a worn tip may be. It decides only where the scan does not
 _TILES = 5  # along a side, whose scatter gives one estimate of the uncertainty
 _HIDDEN = 1.5  # on the variance from roughness, part of which the fit takes up; from seeded trials
 
@@ -58,8 +59,10 @@ class Fit(NamedTuple):
     values: Array
     errors: Array
     relief: Array  # NaN where the scan or the design is not known
-    rest: Array  # the scan less that relief, its tilt and bow, and the offsets of its lines
+    rest: Array  # the scan less that relief, its tilt and bow, line offsets and the tip's part
     weights: Array  # near 0 on dust
+    tip_radius: float
+    tip_share: float  # the rms of what the tip adds, over that of the relief
 
     def variance(self, of: Array) -> float:
         return float(np.cov(np.nan_to_num(of).ravel(), ddof=0, aweights=self.weights.ravel()))
@@ -117,18 +120,22 @@ def _fitted(model: Model, values: Array, scan: MapRegion, middle: Array) -> Fit 
         if (known := np.isfinite(relief)).sum() < 100 or not np.nanstd(relief) > 0:
             return None
         weights = known * trust
-        maps = [slopes.reshape(*x.shape, 9) * doubts, background, scan.heights - relief]
+        # A tip of radius R adds R s²/2 where the slope is s. That is no part of the sample.
+        tip = _TIP / 2 * (slopes[:, 2] ** 2 + slopes[:, 5] ** 2).reshape(x.shape)
+        maps = [slopes.reshape(*x.shape, 9) * doubts, tip, background, scan.heights - relief]
         columns = _without_lines(np.nan_to_num(np.dstack(maps)), background[..., :2], weights)
         causes, rest = columns[..., :-1], columns[..., -1]
         products = np.tensordot(causes * weights[..., None], columns, ((0, 1), (0, 1)))
         variance = np.average(rest**2, weights=weights) + 1e-8 * np.nanvar(relief)
         off = np.append(np.zeros(6), (values[6:] - model.stated * [np.sign(values[6]), 1, 1]))
+        held = 1.0
         for _ in range(2):  # the first pass tells how noisy the scan is
-            prior = np.append(np.full(9, variance), np.full(6, 1e-6))
+            prior = np.array([*[variance] * 9, held * variance, *[1e-6] * 6])
             inverse = np.linalg.inv(products[:, :-1] + np.diag(prior))
-            step = inverse @ (products[:, -1] - prior * np.append(off / doubts, np.zeros(6)))
+            step = inverse @ (products[:, -1] - prior * np.append(off / doubts, np.zeros(7)))
             left = rest - causes @ step
             variance = np.average(left**2, weights=weights) + 1e-8 * np.nanvar(relief)
+            held = 1.0 if step[9] > 0 else 1e12  # no tip has a negative radius
         values = values + step[:9] * doubts
         if abs(np.log(np.linalg.svd(matrix(values))[1])).max() > 2 * _SCALES:
             return None
@@ -139,7 +146,9 @@ def _fitted(model: Model, values: Array, scan: MapRegion, middle: Array) -> Fit 
     influences = (causes * weights[..., None]) @ inverse[:, 6:9]
     white = variance * np.diag(inverse)[6:9]
     errors = white + _HIDDEN * np.maximum(_scatter(influences, left * weights) - white, 0)
-    return Fit(values, errors**0.5 * model.doubts, relief, np.where(known, left, np.nan), weights)
+    errors, left = errors**0.5 * model.doubts, np.where(known, left, np.nan)
+    radius, share = max(step[9], 0) * np.array([_TIP, tip[known].std() / relief[known].std()])
+    return Fit(values, errors, relief, left, weights, float(radius), float(share))
 
 
 def _scatter(influences: Array, rest: Array) -> Array:
