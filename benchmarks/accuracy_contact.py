@@ -112,12 +112,15 @@ def mixed() -> None:
 def slack() -> None:
     """It rests on the tops in a stable state, and a coarse mesh says how far off its height is."""
     case = PILLARS.replace(sheet={"prestrain": -0.01})
-    fine, coarse = (pmf.solve(case.replace(domain={"divisions": n})).summary for n in (None, 40))
-    assert fine["stable"] and coarse["stable"]
+    fine = pmf.solve(case).summary
+    assert fine["stable"]
     lowest, stated = fine["deflection_nm"][0], fine["uncertainty"]["deflection_nm"]
     row("slack", f"sinks by {held(100 - lowest, 35, '.1f')} ± {stated:.1f} nm")
-    off = abs(coarse["deflection_nm"][0] - lowest) / coarse["uncertainty"]["deflection_nm"]
-    row("on 40 divisions, its error over its uncertainty", held(off, 2, ".2f"))
+    for count in (24, 40, 56):
+        coarse = pmf.solve(case.replace(domain={"divisions": count})).summary
+        assert coarse["stable"]
+        off = abs(coarse["deflection_nm"][0] - lowest) / coarse["uncertainty"]["deflection_nm"]
+        row(f"on {count} divisions, its error over its uncertainty", held(off, 2, ".2f"))
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, SolveError
+from .._mechanics.contact.adhesion import ON_WALL
 from .._mechanics.view import Regime
 from .._outputs.main_field import main_fields
 from .._outputs.nodes import frame_of, largest_strain, marked
@@ -25,6 +26,9 @@ _NOTHING = 1e-5  # as a strain, or in any observable's working unit: an error th
 _FEWEST = 6  # divisions of a mesh that can still be halved
 _DISTINCT = 1.3  # the ratio of their spacings below which two meshes say little of each other
 _NEIGHBOURS = 12  # the nodes to which a parabola is fitted about a peak
+# The share of its range of heights by which a sheet in folds scatters between meshes. A mesh and
+# its refinement share their folds, so the change between those two does not show this.
+_FOLDED = 0.15
 _PLAIN = ("misfit", "max_strain", "max_slope", "contact_fraction", "deflection_nm", "B_rms_T")
 
 
@@ -93,6 +97,10 @@ def compare(result: Result, simulation: Simulation, factor: float, left: float |
         error = abs(missed) + share * abs(change) + unseen * np.abs(own[name])
         error += (left or 0) * (name == "misfit")  # which at a minimum hardly changes with the mesh
         result.summary["uncertainty"][name] = float(np.max(error))
+    if any(
+        check["name"] == ON_WALL and not check["passed"] for check in result.summary["validity"]
+    ):
+        result.summary["uncertainty"]["deflection_nm"] += _FOLDED * np.ptp(quoted["deflection_nm"])
 
 
 def headline_figures(result: Result) -> dict[str, Any]:

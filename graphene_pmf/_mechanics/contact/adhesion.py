@@ -20,6 +20,7 @@ from ..support import Support
 from ..terms.base import Check, Guide, Step
 from ..view import PlateView, Regime
 
+ON_WALL = "share of the contact line on a wall"  # the check that a sheet in folds fails
 DESCENT = 16  # steps at least, or a lowered sheet may jump a barrier that it would not cross
 # Nodes to the shortest wrinkle that is followed. Where the mesh resolves the true adhesion, all
 # that it can show are. Elsewhere, following them one by one takes too long.
@@ -279,8 +280,7 @@ class Adhesion(Guide, Support):
                 "the sheet is so slack that it wraps the walls in folds, which no mesh resolves; "
                 "use its height, but not its strain or B, or round the substrate's edges more"
             )
-            name = "share of the contact line on a wall"
-            return [*checks, Check(name, float(part / (whole + 1e-300)), 0.5, folds)]
+            return [*checks, Check(ON_WALL, float(part / (whole + 1e-300)), 0.5, folds)]
         lifts = "the sheet lifts off the substrate"
         checks.append(Check("gap / adhesion_distance", self.opening(), LIFTED, lifts))
         if self.spec.placement == "pressed":
