@@ -171,3 +171,17 @@ def test_the_manual_lists_what_the_schema_declares():
     table = run(top / "scripts/combinations.py").stdout
     assert "`load.stretch`" in table
     assert table in (top / "docs/combinations.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("domain", "margin", "cause"),
+    [
+        ({"size": "3 nm"}, None, "leave nothing of a flake"),
+        ({}, "7 nm", "leave nothing of a flake"),
+        ({"divisions": 5}, "6.99 nm", "covers every node"),
+    ],
+)
+def test_a_margin_that_covers_a_flake_is_refused(domain, margin, cause):
+    case = pmf.Case(**KINDS["measured sheet"]).replace(domain=domain, substrate={"margin": margin})
+    with pytest.raises(pmf.InputError, match=cause):
+        pmf.solve(case)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft, sparse
 
+from .._errors import InputError
 from .._geometry.blur import blur
 from .._outputs.main_field import MAIN_FIELDS, main_fields
 from .._outputs.nodes import frame_of, marked, node_areas
@@ -29,6 +30,8 @@ def add_ranges(result: Result, averaged: bool) -> None:
     """Enter `ranges` and `B_rms_T`; and the local means and their length, if `averaged`."""
     summary, fields, shown = result.summary, result.fields, main_fields(result)
     areas, counted = node_areas(result), ~marked(result, "margin")
+    if not counted.any():
+        raise InputError("substrate.margin covers every node; lower it, or raise domain.divisions")
     if averaged:
         frame = frame_of(result)
         length, longest, mean = 0.0, _LONGEST * frame.sides.min(), lambda values: values

@@ -200,6 +200,11 @@ class Scan:
         spare = (whole.frame.sides - np.ptp(frame.bounds, axis=0)) / 2
         spare -= abs(whole.frame.centre - frame.centre)
         self.margin = self._spec.margin or max(3 * reach - max(float(spare.min()), 0), 0.0)
+        if self.margin >= frame.sides.min() / 2:
+            raise InputError(
+                f"substrate.margin: {self.margin:.3g} nm on each side leave nothing of a flake "
+                f"{frame.sides.min():g} nm wide; lower it or substrate.smoothing"
+            )
         patch = whole.around(frame, 5 * reach + 0.05 * frame.length)
         heights = patch.without_plane(whole.around(frame, 0)) if levelled else patch.heights
         if reach > 0:
