@@ -116,7 +116,7 @@ EXAMPLES = {
     "substrate.file": ["map.npy", "other.npy"],
     "substrate.coefficients": [[[1, 0, 0.05, 0], [1, 1, 0, 0.07]]],
     "substrate.spline_nm": [np.diag([0, 0.3, 0.2, 0]).tolist()],
-    "substrate.crop": [["1 nm", "1 nm", "19 nm", "19 nm"]],
+    "substrate.crop": [["1 nm", "2 nm", "19 nm", "19 nm"]],  # off centre, so that a layout moves
     "substrate.unit": ["angstrom"],
     "substrate.cell": ["TWO"],
     "domain.cell": ["TWO"],
