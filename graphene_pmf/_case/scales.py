@@ -21,6 +21,7 @@ TRUE_REACH = (
 ZONE = 3.0
 TOO_STEEP = 1.0  # a slope at which it is not worth trying whether the sheet surely lines
 WALL = 1.5  # a slope of the substrate that only a slack sheet lines
+ON_WALL = "share of the contact line on a wall"  # the name of the check that a sheet in folds fails
 # Of the reach: the opening where a sheet with the same shape further out would have a sharp kink.
 TOUCHING = 1 - np.cos(np.pi / 2 - 1)
 

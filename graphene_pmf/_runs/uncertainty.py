@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._case.scales import ON_WALL
 from .._errors import InputError, SolveError
-from .._mechanics.contact.adhesion import ON_WALL
 from .._mechanics.view import Regime
 from .._outputs.main_field import main_fields
 from .._outputs.nodes import frame_of, largest_strain, marked

@@ -9,7 +9,7 @@ from dolfinx import fem
 
 from ... import forms
 from ..._case.loads import Loads
-from ..._case.scales import LIFTED, LINES, TOUCHING, TRUE_REACH, WALL, ZONE, contact_angle
+from ..._case.scales import LIFTED, LINES, ON_WALL, TOUCHING, TRUE_REACH, WALL, ZONE, contact_angle
 from ..._parallel import together
 from ..._setup.prepared import PreparedCase
 from ..._types import Array
@@ -20,7 +20,6 @@ from ..support import Support
 from ..terms.base import Check, Guide, Step
 from ..view import PlateView, Regime
 
-ON_WALL = "share of the contact line on a wall"  # the check that a sheet in folds fails
 DESCENT = 16  # steps at least, or a lowered sheet may jump a barrier that it would not cross
 # Nodes to the shortest wrinkle that is followed. Where the mesh resolves the true adhesion, all
 # that it can show are. Elsewhere, following them one by one takes too long.
