@@ -168,11 +168,7 @@ class Scan:
         """The part of the map under a periodic cell, with its seams closed within the margin."""
         spec, frame, width = self._spec, self._frame, self._frame.area / self._frame.length
         self.margin = spec.margin or min(max(MARGIN * width, 4 * reach), width / 4)
-        if self.margin >= width / 2:
-            raise InputError(
-                f"substrate.margin: {spec.margin:g} nm on each side leave nothing of a domain "
-                f"{width:g} nm wide; use about a tenth of that"
-            )
+        self._require_interior("domain", "use about a tenth of that")
         counts = np.diag(frame.vectors) / whole.pixel
         aligned = frame.vectors[0, 1] == frame.vectors[1, 0] == 0 and not frame.origin.any()
         if aligned and abs(counts - np.rint(counts)).max() < 1e-6 and counts.min() > 1.5:
@@ -200,11 +196,7 @@ class Scan:
         spare = (whole.frame.sides - np.ptp(frame.bounds, axis=0)) / 2
         spare -= abs(whole.frame.centre - frame.centre)
         self.margin = self._spec.margin or max(3 * reach - max(float(spare.min()), 0), 0.0)
-        if self.margin >= frame.sides.min() / 2:
-            raise InputError(
-                f"substrate.margin: {self.margin:.3g} nm on each side leave nothing of a flake "
-                f"{frame.sides.min():g} nm wide; lower it or substrate.smoothing"
-            )
+        self._require_interior("flake", "lower it or substrate.smoothing")
         patch = whole.around(frame, 5 * reach + 0.05 * frame.length)
         heights = patch.without_plane(whole.around(frame, 0)) if levelled else patch.heights
         if reach > 0:
@@ -215,6 +207,14 @@ class Scan:
             box = Frame.box((0, 0), counts * patch.pixel, True)
             heights = self._filter(close_seams(wider, 8 / counts), box)[py:-py, px:-px]
         return MapRegion(heights, patch.frame), "plane" if levelled else "none"
+
+    def _require_interior(self, what: str, remedy: str) -> None:
+        """Refuse a margin of half the width or more, allowing for rounding in the area."""
+        if self.margin >= (width := self._frame.area / self._frame.length) / 2 * (1 - 1e-12):
+            raise InputError(
+                f"substrate.margin: {self.margin:g} nm on each side leave nothing of a {what} "
+                f"{width:g} nm wide; {remedy}"
+            )
 
     def _note_doubts(self, patch: MapRegion, spectrum: Spectrum) -> None:
         if (span := np.ptp(patch.heights)) > patch.frame.length:
