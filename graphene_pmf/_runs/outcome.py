@@ -115,8 +115,9 @@ def _shortfalls(result: Result, controls: ControlSet, limited: bool) -> Iterator
             continue
         report, remarks = target_report(setup, i, controls)
         floor = report.get("misfit_floor")
-        # Friction lowers the bound, but a good design still ends near that of a sliding sheet.
-        likely = target_report(setup, i, controls, Allowance())[0].get("misfit_floor", np.inf)
+        far = floor is not None and misfit > floor + _FAR
+        if far:  # friction lowers the floor, but a good design ends near that of a sliding sheet
+            far = misfit > target_report(setup, i, controls, Allowance())[0]["misfit_floor"] + _FAR
         if misfit > _POOR:
             yield from remarks
         remedies = {
@@ -129,7 +130,7 @@ def _shortfalls(result: Result, controls: ControlSet, limited: bool) -> Iterator
         }
         how = ", or ".join(remedy for remedy, applies in remedies.items() if applies)
         name = "the target" if len(setup.targets) == 1 else f"target {i + 1}"
-        if misfit > likely + _FAR:
+        if far:
             yield (
                 f"the design misses {name} by {misfit:.3f}, far above the misfit floor of "
                 f"{floor:.3f}; {how}"
